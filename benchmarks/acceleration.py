@@ -16,8 +16,8 @@ from statistics import fmean
 from typing import Any
 
 from hopnet import InputError, ideal
-from launcher.prepare import prepare
-from launcher.scenario import validate
+from launcher.scenario.prepare import prepare
+from launcher.scenario.schema import validate
 
 FORMAT = 1
 PROTOCOLS = ("cha", "aha")

@@ -13,8 +13,8 @@ from typing import Any
 import psutil
 
 from hopnet.experiment import Experiment
-from launcher.prepare import prepare
-from launcher.scenario import validate
+from launcher.scenario.prepare import prepare
+from launcher.scenario.schema import validate
 
 
 def experiment(engine: str, traced: bool = False, **tables: Any) -> Experiment:

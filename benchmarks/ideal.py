@@ -20,12 +20,12 @@ from typing import Any
 from rich.console import Console
 
 from hopnet import ideal
-from launcher.pacing import cores
-from launcher.paper import CONFIGS
-from launcher.prepare import prepare
-from launcher.scenario import validate
+from launcher.paper.reproduce import CONFIGS
+from launcher.scenario.defaults import cores
+from launcher.scenario.generators import generate
+from launcher.scenario.prepare import prepare
+from launcher.scenario.schema import validate
 from launcher.sweep import run_sweep
-from launcher.topologies import generate
 
 STEPS = 200_000
 ROUNDS = 7

@@ -11,8 +11,8 @@ from statistics import median
 from typing import Any
 
 from benchmarks.common import experiment, measure, show
-from hopnet.live.cluster import LiveRun
 from hopnet.live.multicast import Air, group_of, reserve_port
+from launcher.cluster.live_run import LiveRun
 
 CASES = [("cha", nodes) for nodes in (100, 300, 1000)]
 CASES += [("aha", nodes) for nodes in (100, 300, 1000, 2000, 5000)]

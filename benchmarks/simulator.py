@@ -17,7 +17,7 @@ def deliveries_a_second(**tables: Any) -> float:
     simulator = Simulator(experiment("sim", traced=True, stop={"tolerance": 1e-9}, **tables))
     began = time.process_time()
     simulator.run()
-    return simulator.host.deliveries / (time.process_time() - began)
+    return simulator.driver.deliveries / (time.process_time() - began)
 
 
 def peak_bytes(seconds: int) -> int:

@@ -12,7 +12,7 @@ from statistics import fmean
 import psutil
 
 from benchmarks.common import show
-from launcher import Cluster
+from hopnet import Cluster
 
 TOLERANCE = 1e-9
 FLAT = 1.05

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 
+MAX_NODES = 1_000_000
+MAX_LINKS = 10_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:

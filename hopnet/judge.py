@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from hopnet.driver import NodePlan, Plan
 from hopnet.experiment import Experiment
 from hopnet.faults import Event, Medium
 from hopnet.graph import Floats, parts
-from hopnet.host import NodePlan, Plan
 from hopnet.outcome import MAX_FRAMES, MAX_SAMPLES, Frame, Outcome, Sample, Status, Thinned
 from hopnet.values import as_value
 
@@ -40,7 +40,7 @@ class Judge:
         self._find_targets()
 
     def plan(self, nodes: Iterable[int], run: int, life: int = 0) -> Plan:
-        """What a host of these nodes is told: for each, its own reading and its neighbours."""
+        """What a driver of these nodes is told: for each, its own reading and its neighbours."""
         experiment, graph = self.experiment, self.experiment.graph
         plans = [
             NodePlan(

@@ -1,4 +1,4 @@
-"""The experiment around the network. From Python, use `run` and `Cluster`."""
+"""The experiment around the network. `hopnet` exports the same three names."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -13,14 +13,16 @@ from numpy.typing import ArrayLike
 
 from hopnet.errors import InputError, RunError
 from hopnet.faults import Event
-from hopnet.live.cluster import LiveRun
 from hopnet.outcome import Outcome, Sample, Status
 from hopnet.protocols.base import Protocol
-from launcher import results, schedule
+from launcher.cluster.live_run import LiveRun
 from launcher.engines import execute
-from launcher.objects import as_document, prepare_objects
-from launcher.scenario import Action, validate
-from launcher.summary import summarise
+from launcher.runs.folder import create_folder
+from launcher.runs.summary import summarise
+from launcher.runs.writing import save_outcome, save_start
+from launcher.scenario import schedule
+from launcher.scenario.from_python import as_document, prepare_objects
+from launcher.scenario.schema import Action, validate
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -63,14 +65,14 @@ class _Job:
         """Make the run folder, and return where the logs go."""
         if out is None:
             return None
-        self.folder = results.create_folder(Path(out))
-        results.save_start(self.folder, self.prepared.scenario.toml(), self.experiment.graph)
+        self.folder = create_folder(Path(out))
+        save_start(self.folder, self.prepared.scenario.toml(), self.experiment.graph)
         return self.folder / "logs"
 
     def save(self, outcome: Outcome) -> None:
         if self.folder:
             summary = summarise(self.engine, self.experiment, outcome)
-            results.save_outcome(self.folder, summary, self.experiment, outcome)
+            save_outcome(self.folder, summary, self.experiment, outcome)
 
     def by_node(self, values: np.ndarray, alive: np.ndarray) -> dict[Any, Any]:
         return {self.nodes[node]: values[node].tolist() for node in np.flatnonzero(alive)}

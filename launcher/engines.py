@@ -29,7 +29,7 @@ def execute(
             return ideal.run(experiment)
         except KeyboardInterrupt:  # while it was still loading
             return Judge(experiment).verdict(0.0, "interrupted", "interrupted")
-    from hopnet.live.cluster import run_cluster
+    from launcher.cluster.live_run import run_cluster
 
     return _on_own_loop(run_cluster(experiment, logs, progress))
 

@@ -12,11 +12,11 @@ import networkx as nx
 import numpy as np
 
 from hopnet.graph import Graph
-from hopnet.protocols.books import HISTORY
-from hopnet.protocols.link import ACKS
+from hopnet.protocols.shares.books import HISTORY
+from hopnet.protocols.shares.link import ACKS
 from hopnet.sim import Simulator
-from launcher.prepare import prepare
-from launcher.scenario import validate
+from launcher.scenario.prepare import prepare
+from launcher.scenario.schema import validate
 
 TOLERANCE = 1e-9
 GLITCH = 1e12
@@ -163,7 +163,7 @@ def check(seed, protocol="cha"):
     cause = simulator.run()
     assert not cause, cause
     for node, mean in expected_means(graph, tables).items():
-        estimate = simulator.host.agents[node].protocol.estimate
+        estimate = simulator.driver.agents[node].protocol.estimate
         error = np.abs(np.array([*estimate] if np.ndim(mean) else estimate) - mean).max()
         assert error <= TOLERANCE + math.ulp(8), f"node {node} is {error:g} from the mean"
     return auditor.steps

@@ -8,8 +8,8 @@ import pytest
 
 from hopnet.sim import simulate
 from launcher.engines import execute
-from launcher.prepare import prepare
-from launcher.scenario import validate
+from launcher.scenario.prepare import prepare
+from launcher.scenario.schema import validate
 
 
 def experiment(**tables):

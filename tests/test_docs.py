@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from launcher.prepare import prepare
-from launcher.scenario import Scenario, Table, validate
+from launcher.scenario.prepare import prepare
+from launcher.scenario.schema import Scenario, Table, validate
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -87,6 +87,6 @@ def start(experiment: Experiment) -> "Kernel":
 def run(experiment: Experiment) -> Outcome:
     """Run an experiment in the paper's model. The same seed gives the same numbers."""
     kernel = start(experiment)
-    from hopnet.ideal.driver import drive
+    from hopnet.ideal.loop import drive
 
     return drive(kernel, experiment)

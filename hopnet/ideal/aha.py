@@ -22,7 +22,7 @@ from hopnet.ideal.kernel import (
     find_outlier,
     inlined,
 )
-from hopnet.protocols import relaxation
+from hopnet.protocols.turns import relaxation
 
 _factor = inlined(relaxation.factor)
 _next_level = inlined(relaxation.next_level)

@@ -26,7 +26,7 @@ from hopnet.ideal.kernel import (
     find_outlier,
     inlined,
 )
-from hopnet.protocols.timing import lambert_w
+from hopnet.protocols.turns.timing import lambert_w
 
 _lambert = inlined(lambert_w)
 

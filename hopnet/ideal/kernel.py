@@ -25,7 +25,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 def _edition() -> str:
     """A checksum of all the source that loops are compiled from."""
     folder = Path(__file__).parent
-    borrowed = (folder.parent / "protocols" / name for name in ("relaxation.py", "timing.py"))
+    borrowed = (folder.parent / "protocols/turns" / name for name in ("relaxation.py", "timing.py"))
     sources = sorted([*folder.glob("*.py"), *borrowed])
     return f"{zlib.crc32(b''.join(source.read_bytes() for source in sources)):08x}"
 

@@ -1,1 +1,1 @@
-"""Real sockets: the multicast station, the worker process and the cluster."""
+"""Real sockets: the multicast station, the worker process and the lone node."""

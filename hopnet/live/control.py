@@ -9,8 +9,8 @@ import struct
 from array import array
 from dataclasses import dataclass, field
 
+from hopnet.driver import Plan
 from hopnet.faults import Event
-from hopnet.host import Plan
 from hopnet.live.multicast import Air
 from hopnet.values import Value
 

@@ -7,9 +7,9 @@ from time import monotonic
 from typing import Any
 
 from hopnet.auth import Seal
+from hopnet.driver import NodePlan, Plan
 from hopnet.errors import InputError
 from hopnet.faults import Event
-from hopnet.host import NodePlan, Plan
 from hopnet.live.multicast import Air
 from hopnet.live.station import Station
 from hopnet.values import Value, columns_of
@@ -47,7 +47,7 @@ class LoneNode(Station):
         """`changed` is called whenever the estimate may have changed."""
         super().__init__(plan, air, self._count, lambda now, agents: changed())
         (node,) = plan.nodes
-        self._agent = self.host.agents[node.address]
+        self._agent = self.driver.agents[node.address]
         self._seal = Seal(key, plan.run, node.address, node.neighbours) if key else None
         self.transmissions = 0
         self.start(monotonic())
@@ -62,15 +62,15 @@ class LoneNode(Station):
 
     @property
     def invalid(self) -> int:
-        return self.host.invalid + (self._seal.refused if self._seal else 0)
+        return self.driver.invalid + (self._seal.refused if self._seal else 0)
 
     def change_reading(self, reading: Value) -> None:
-        self.host.apply(self.now(), Event(0.0, "reading", (self._agent.address,), reading))
+        self.driver.apply(self.now(), Event(0.0, "reading", (self._agent.address,), reading))
         self.arm()
 
     def leave(self) -> None:
         for _ in range(_FAREWELLS):
-            self.host.leave(self.now())
+            self.driver.leave(self.now())
         self.close()
 
     def transmit(self, now: float, sender: int, datagram: bytes, reals: int) -> None:

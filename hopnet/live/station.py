@@ -1,4 +1,4 @@
-"""Puts a host on the air: its sockets and its one timer, on the running asyncio loop."""
+"""Puts a driver on the air: its sockets and its one timer, on the running asyncio loop."""
 
 import asyncio
 import math
@@ -6,8 +6,8 @@ import socket
 from collections.abc import Callable
 from time import monotonic
 
+from hopnet.driver import Driver, Observer, Plan
 from hopnet.errors import RunError, explain
-from hopnet.host import Host, Observer, Plan
 from hopnet.live.multicast import Air, allow_files, group_of, kernel_drops
 
 # More than any UDP payload, so that a datagram is never cut to a length that would pass.
@@ -27,7 +27,7 @@ class Station:
         observe: Observer | None = None,
     ) -> None:
         """`sent` gets the time, the sender, the real numbers and the bytes of each datagram."""
-        self.host = Host(plan, self.transmit, observe)
+        self.driver = Driver(plan, self.transmit, observe)
         self.origin = 0.0
         self.unsent = 0
         self.send_error = ""
@@ -59,7 +59,7 @@ class Station:
     def start(self, origin: float) -> None:
         """Switch the nodes on. Their clocks count from `origin` on the monotonic clock."""
         self.origin = origin
-        self.host.start(self.now())
+        self.driver.start(self.now())
         for sock, senders in self._listeners.values():
             self._loop.add_reader(sock, self._on_readable, sock, senders)
         self.arm()
@@ -76,8 +76,8 @@ class Station:
         return self.unsent + sum(kernel_drops(sock) for sock, _ in self._listeners.values())
 
     def arm(self) -> None:
-        """Call after anything that may have brought the host's next deadline forward."""
-        due = self.host.next_due()
+        """Call after anything that may have brought the driver's next deadline forward."""
+        due = self.driver.next_due()
         if due < self._wake_at:
             if self._timer:
                 self._timer.cancel()
@@ -102,7 +102,7 @@ class Station:
                 self._sent(now, sender, reals, len(datagram))
 
     def hear(self, now: float, datagram: bytes, senders: set[int]) -> None:
-        self.host.deliver(now, datagram, senders)
+        self.driver.deliver(now, datagram, senders)
 
     def _read(self, sock: socket.socket, senders: set[int]) -> None:
         try:
@@ -121,20 +121,20 @@ class Station:
         self._work(timers=True)
 
     def _work(self, timers: bool) -> None:
-        host, echoes, origin = self.host, self._echoes, self.origin
+        driver, echoes, origin = self.driver, self._echoes, self.origin
         now = monotonic() - origin
         until = now + _BURST
-        if timers and (due := host.next_due()) <= now:
-            host.step(now, due)  # so that endless chains cannot starve the oldest timer
+        if timers and (due := driver.next_due()) <= now:
+            driver.step(now, due)  # so that endless chains cannot starve the oldest timer
         while now < until:
             # What a node here has sent is waiting in our own socket already. Reading it before
             # the next timer keeps neighbours in one process from acting on stale news.
             if echoes:
                 self._read(*echoes.pop(0))
-            elif not host.hasten(now):
-                if not timers or (due := host.next_due()) > now:
+            elif not driver.hasten(now):
+                if not timers or (due := driver.next_due()) > now:
                     break
-                host.step(now, due)
+                driver.step(now, due)
             now = monotonic() - origin
         echoes.clear()  # the loop will find whatever is left
         self.arm()

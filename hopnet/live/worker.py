@@ -1,4 +1,4 @@
-"""The process that hosts nodes: `python -m hopnet.live.worker CHANNEL_FD LAUNCHER_PID`.
+"""The process that runs nodes: `python -m hopnet.live.worker CHANNEL_FD LAUNCHER_PID`.
 
 It imports neither numpy nor networkx, which would double its memory and triple its start-up.
 """
@@ -20,8 +20,8 @@ from typing import Any, NoReturn
 
 import uvloop
 
+from hopnet.driver import Agent
 from hopnet.errors import InputError, RunError, explain
-from hopnet.host import Agent
 from hopnet.live.control import HEADER, Failure, Freeze, Inject, Report, Setup, Start, frame
 from hopnet.live.station import Station
 
@@ -89,7 +89,7 @@ class Worker:
         elif isinstance(command, Inject):
             print(f"{station.now():.3f} s: {command.event.action}")
             if not command.signal:
-                station.host.apply(station.now(), command.event)
+                station.driver.apply(station.now(), command.event)
                 station.arm()
             self._send_report(answer=True)
             if command.signal:
@@ -106,7 +106,7 @@ class Worker:
                 nodes.append(agent.address)
                 record(agent.protocol.estimate)
         except TypeError:
-            self._station.host.read()  # raises, naming the node whose estimate is no number
+            self._station.driver.read()  # raises, naming the node whose estimate is no number
             raise
         self._report.moments.fromlist([now, len(agents)])
 
@@ -122,16 +122,16 @@ class Worker:
         self._plan_report()
 
     def _send_report(self, answer: bool) -> None:
-        station, host = self._station, self._station.host
+        station, driver = self._station, self._station.driver
         report, self._report = self._report, Report()
-        report.at, report.answer, report.idle = station.now(), answer, host.idle
+        report.at, report.answer, report.idle = station.now(), answer, driver.idle
         if answer or report.at > self._drops_read_at + 1:
             self._kernel_drops, self._drops_read_at = station.kernel_drops(), report.at
-        report.estimates, report.terms = host.read()
+        report.estimates, report.terms = driver.read()
         report.dropped.update(
-            injected=host.injected, kernel=self._kernel_drops, invalid=host.invalid
+            injected=driver.injected, kernel=self._kernel_drops, invalid=driver.invalid
         )
-        report.deliveries, report.cpu = host.deliveries, time.process_time() - self._cpu
+        report.deliveries, report.cpu = driver.deliveries, time.process_time() - self._cpu
         self._channel.sendall(frame(report))
 
     def _on_error(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

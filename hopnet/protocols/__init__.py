@@ -3,8 +3,8 @@
 import importlib
 
 from hopnet.errors import InputError, suggestion
+from hopnet.parameters import Parameter
 from hopnet.protocols.base import Protocol
-from hopnet.protocols.parameters import Parameter
 from hopnet.wire import FIELDS
 
 BUILT_IN = {

@@ -11,9 +11,9 @@ degree, and catches up whenever it is about to use its estimate.
 from collections.abc import Mapping
 from typing import ClassVar
 
+from hopnet.parameters import Number, Parameter
 from hopnet.protocols.base import Message
-from hopnet.protocols.gossip import PATIENCE, PERIOD, LinkGossip, Recent
-from hopnet.protocols.parameters import Number, Parameter
+from hopnet.protocols.turns.gossip import PATIENCE, PERIOD, LinkGossip, Recent
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 

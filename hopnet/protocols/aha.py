@@ -15,10 +15,10 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from hopnet.errors import Refused
-from hopnet.protocols import relaxation
-from hopnet.protocols.ledger import Ledger
-from hopnet.protocols.link import Link
-from hopnet.protocols.parameters import Duration, Parameter
+from hopnet.parameters import Duration, Parameter
+from hopnet.protocols.shares.ledger import Ledger
+from hopnet.protocols.shares.link import Link
+from hopnet.protocols.turns import relaxation
 from hopnet.values import Value
 
 # A note is round × _ROUND + _RESTING or 0 + level. The opening note, 0, asks for a plain share.

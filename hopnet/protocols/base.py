@@ -10,7 +10,7 @@ import random
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from hopnet.protocols.parameters import Parameter
+from hopnet.parameters import Parameter
 from hopnet.values import Value
 from hopnet.wire import Message, Shape
 

@@ -8,10 +8,10 @@ import math
 from collections.abc import Mapping
 from typing import ClassVar
 
-from hopnet.protocols import timing
-from hopnet.protocols.ledger import Ledger
-from hopnet.protocols.link import Link
-from hopnet.protocols.parameters import Parameter
+from hopnet.parameters import Parameter
+from hopnet.protocols.shares.ledger import Ledger
+from hopnet.protocols.shares.link import Link
+from hopnet.protocols.turns import timing
 from hopnet.values import Value
 
 

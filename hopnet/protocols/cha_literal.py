@@ -11,9 +11,9 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from hopnet.errors import Refused
-from hopnet.protocols import timing
+from hopnet.parameters import Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.parameters import Duration, Parameter
+from hopnet.protocols.turns import timing
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 

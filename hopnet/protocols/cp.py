@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from hopnet.errors import Refused
+from hopnet.parameters import Number, Parameter
 from hopnet.protocols.base import Message
-from hopnet.protocols.gossip import PERIOD, LinkGossip
-from hopnet.protocols.parameters import Number, Parameter
+from hopnet.protocols.turns.gossip import PERIOD, LinkGossip
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 

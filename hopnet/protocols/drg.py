@@ -10,9 +10,9 @@ offer, so a late mean still keeps the sum. Only a lost mean loses it.
 from collections.abc import Mapping
 from typing import ClassVar
 
+from hopnet.parameters import Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.gossip import PATIENCE, PERIOD, Recent, pack_numbers, unpack_numbers
-from hopnet.protocols.parameters import Parameter
+from hopnet.protocols.turns.gossip import PATIENCE, PERIOD, Recent, pack_numbers, unpack_numbers
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 

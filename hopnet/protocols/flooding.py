@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from hopnet.errors import Refused
+from hopnet.parameters import Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.gossip import PATIENCE, pack_numbers, unpack_numbers
-from hopnet.protocols.parameters import Duration, Parameter
+from hopnet.protocols.turns.gossip import PATIENCE, pack_numbers, unpack_numbers
 from hopnet.values import Value, columns_of
 from hopnet.wire import VALUES, Shape
 

@@ -9,9 +9,9 @@ it then, which keeps the sum. Only a lost answer loses the mean.
 from collections.abc import Mapping
 from typing import ClassVar
 
+from hopnet.parameters import Parameter
 from hopnet.protocols.base import Message
-from hopnet.protocols.gossip import PATIENCE, PERIOD, LinkGossip, Recent
-from hopnet.protocols.parameters import Parameter
+from hopnet.protocols.turns.gossip import PATIENCE, PERIOD, LinkGossip, Recent
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 

@@ -13,8 +13,8 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from hopnet.errors import Refused
+from hopnet.parameters import Duration, Number, Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.parameters import Duration, Number, Parameter
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from math import inf
 from typing import ClassVar
 
-from hopnet.protocols.ledger import Ledger
-from hopnet.protocols.link import Link
-from hopnet.protocols.parameters import Duration, Parameter
+from hopnet.parameters import Duration, Parameter
+from hopnet.protocols.shares.ledger import Ledger
+from hopnet.protocols.shares.link import Link
 from hopnet.values import Value
 
 

@@ -22,9 +22,9 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from hopnet.errors import Refused
+from hopnet.parameters import Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.gossip import PATIENCE
-from hopnet.protocols.parameters import Duration, Parameter
+from hopnet.protocols.turns.gossip import PATIENCE
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 

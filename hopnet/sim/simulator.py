@@ -1,13 +1,13 @@
-"""A host with every node in it, a clock that jumps to the next thing due, and a judge."""
+"""A driver with every node in it, a clock that jumps to the next thing due, and a judge."""
 
 import math
 from collections import deque
 from collections.abc import Container
 from heapq import heappop, heappush
 
+from hopnet.driver import Driver, Observer
 from hopnet.errors import RunError
 from hopnet.experiment import Experiment
-from hopnet.host import Host, Observer
 from hopnet.judge import OVER_BUDGET, TIMED_OUT, WENT_SILENT, Judge, Progress
 from hopnet.outcome import Outcome
 from hopnet.sim.radio import Radio
@@ -22,18 +22,18 @@ class Simulator:
         graph, airtime = experiment.graph, experiment.faults.airtime
         self.experiment = experiment
         self.judge = Judge(experiment)
-        self.host = Host(self.judge.plan(range(graph.size), _RUN), self._transmit, observe)
+        self.driver = Driver(self.judge.plan(range(graph.size), _RUN), self._transmit, observe)
         self.now = 0.0
         self.transmissions = self.datagrams = 0
         self._events = deque(experiment.events)
         self._radio = Radio(graph.neighbours, airtime) if airtime else None
         self._on_air: list[tuple[float, int, int, bytes, Container[int]]] = []
         self._sent = [[0, 0, 0] for _ in range(graph.size)]
-        self.host.start(0.0)
+        self.driver.start(0.0)
 
     def step(self, until: float) -> bool:
         """Do the next thing due, unless there is none up to the time `until`."""
-        first = due = self.host.next_due()
+        first = due = self.driver.next_due()
         landing = event = False
         if self._on_air and self._on_air[0][0] <= first:
             first, landing = self._on_air[0][0], True
@@ -44,22 +44,22 @@ class Simulator:
         if first > self.now:
             self.now = first
         if event:
-            self.host.apply(self.now, self._events[0])
+            self.driver.apply(self.now, self._events[0])
             self.judge.apply(self._events.popleft())
             self.judge.events_to_come -= 1
         elif landing:
             _, _, sender, datagram, garbled = heappop(self._on_air)
-            self.host.deliver(self.now, datagram, (sender,), garbled)
+            self.driver.deliver(self.now, datagram, (sender,), garbled)
         else:
-            self.host.step(self.now, due)
+            self.driver.step(self.now, due)
         return True
 
     def read(self) -> None:
         """Copy the nodes' state to the judge."""
-        judge, host = self.judge, self.host
-        judge.estimates[:], judge.terms[:] = host.read()
+        judge, driver = self.judge, self.driver
+        judge.estimates[:], judge.terms[:] = driver.read()
         judge.transmissions[:], judge.datagrams[:], judge.bytes[:] = zip(*self._sent, strict=True)
-        judge.dropped.update(injected=host.injected, invalid=host.invalid)
+        judge.dropped.update(injected=driver.injected, invalid=driver.invalid)
 
     def run(self, progress: Progress | None = None) -> str:
         """Run to the end, and return why it ended."""
@@ -95,7 +95,7 @@ class Simulator:
                 errors = judge.errors()
                 worst = int(errors.argmax())
                 if errors[worst] > tolerance:
-                    witness = self.host.agents[worst].protocol
+                    witness = self.driver.agents[worst].protocol
                     target = as_value(judge.targets[worst])
                 elif judge.agreed or not experiment.hold:
                     judge.agreed = judge.agreed or (self.now, self.transmissions)
@@ -109,7 +109,7 @@ class Simulator:
             if not self.step(hold_until if holding else experiment.timeout):
                 if holding:
                     self.now = hold_until
-                elif self.host.idle and not self._on_air and not events:
+                elif self.driver.idle and not self._on_air and not events:
                     return WENT_SILENT
                 else:
                     self.now = experiment.timeout

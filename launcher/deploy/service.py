@@ -20,8 +20,8 @@ from typing import Any
 
 import uvloop
 
+from hopnet.driver import Plan
 from hopnet.errors import InputError, RunError, explain
-from hopnet.host import Plan
 from hopnet.live.lone import LoneNode
 from hopnet.live.multicast import Air
 from hopnet.values import Value, Vector, as_value, columns_of
@@ -59,7 +59,7 @@ class Service:
             threading.Thread(target=job, daemon=True).start()
         node, unsent = self._node, False
         # Each neighbour's first datagrams are refused until it has proved that it is live.
-        tolerated = 10 + 4 * len(node.host.plan.nodes[0].neighbours)
+        tolerated = 10 + 4 * len(node.driver.plan.nodes[0].neighbours)
         try:
             while not (await asyncio.wait([self._done], timeout=1))[0]:
                 if node.send_error and not unsent:

@@ -12,16 +12,16 @@ import tomli_w
 
 from hopnet import protocols
 from hopnet.auth import MIN_KEY
+from hopnet.driver import Plan
 from hopnet.errors import InputError, explain, suggestion
-from hopnet.host import Plan
 from hopnet.live.lone import address_of, lone_plan
 from hopnet.live.multicast import Air
-from hopnet.protocols.parameters import Conditions, resolve
+from hopnet.parameters import Conditions, resolve
 from hopnet.values import as_value, checked_reading
-from launcher.documents import parse_override, parse_value, read_toml
+from launcher.inputs.text.toml import parse_override, parse_value, read_toml
 
 if TYPE_CHECKING:
-    from launcher.scenario import Scenario
+    from launcher.scenario.schema import Scenario
 
 FORMAT = 1
 KEY_VARIABLE = "HOPNET_KEY"
@@ -121,7 +121,7 @@ def write_hosts(
     scenario: "Scenario", folder: Path, interface: str | None
 ) -> tuple[list[Path], list[str]]:
     """Return the files written, and notes. Only parameters that the user set are carried over."""
-    from launcher.prepare import prepare
+    from launcher.scenario.prepare import prepare
 
     prepared = prepare(scenario.model_copy(update={"engine": "sim"}))
     experiment, graph, notes = prepared.experiment, prepared.experiment.graph, prepared.notes

@@ -7,10 +7,10 @@ from typing import Literal
 
 from hopnet.errors import InputError, suggestion
 from hopnet.values import MAX_COLUMNS, MAX_READING
-from launcher.inputs.names import COORDINATES, ID_NAMES, clean, key_of
-from launcher.inputs.numerals import is_number
-from launcher.inputs.table import Table, parse_table
-from launcher.inputs.text import counted, decode, listed, quoted, shown
+from launcher.inputs.tables.table import Table, parse_table
+from launcher.inputs.text.decoding import counted, decode, listed, quoted, shown
+from launcher.inputs.text.names import COORDINATES, ID_NAMES, clean, key_of
+from launcher.inputs.text.numerals import is_number
 
 # Loggers write these for "no reading", but they could be real, so they only get a note.
 _SENTINELS = (-999.0, -999.9, -9999.0, -99999.0)

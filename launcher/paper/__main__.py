@@ -8,7 +8,8 @@ from rich.console import Console
 from rich.table import Table
 
 from hopnet.errors import InputError, RunError, explain
-from launcher.paper import claims, reproduce
+from launcher.paper import claims
+from launcher.paper.reproduce import reproduce
 
 
 def main() -> int:

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from hopnet.errors import InputError
 from launcher.report.page import render
-from launcher.report.view import View
-from launcher.results import load, replacing
+from launcher.report.series import Series
+from launcher.runs.folder import replacing
+from launcher.runs.reading import load
 
 __all__ = ["write_report"]
 
@@ -14,12 +15,12 @@ def write_report(folder: Path, figures: str | None = None) -> list[Path]:
     """Write report.html, and "png" or "svg" figures if asked. The page's path comes first."""
     if figures not in (None, "png", "svg"):
         raise InputError(f"figures cannot be saved as {figures!r}; choose png or svg")
-    view = View(load(folder))
-    page = view.run.folder / "report.html"
+    series = Series(load(folder))
+    page = series.run.folder / "report.html"
     with replacing(page) as partial:
-        partial.write_text(render(view), encoding="utf-8")
+        partial.write_text(render(series), encoding="utf-8")
     if figures is None:
         return [page]
     from launcher.report.figures import save_figures  # matplotlib is slow to import
 
-    return [page, *save_figures(view, figures)]
+    return [page, *save_figures(series, figures)]

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hopnet.graph import Floats
-from launcher.cells import printable
+from launcher.escaping import printable
 from launcher.report import wording
-from launcher.report.view import ERROR_COLOURS, WITHIN_COLOUR, View
-from launcher.results import replacing
+from launcher.report.series import ERROR_COLOURS, WITHIN_COLOUR, Series
+from launcher.runs.folder import replacing
 
 _BLUE, _PALE, _BAND, _INK, _EVENT = "#2a5fa5", "#8fb0d9", "#e4edf7", "#1c2530", "#7a4fb5"
 _STYLE = {
@@ -34,16 +34,16 @@ MAX_EVENT_LABELS = 12
 MAX_VECTOR_LINKS = 5000  # more would make an SVG that viewers cannot open in good time
 
 
-def save_figures(view: View, kind: str) -> list[Path]:
+def save_figures(series: Series, kind: str) -> list[Path]:
     drawings = {"network": _network, "error": _error, "estimates": _estimates, "cost": _cost}
     paths = []
     # Starting from the default keeps a user's matplotlibrc from sending names through TeX.
     with style.context(["default", _STYLE]), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for name, draw in drawings.items():
-            figure = draw(view)
-            figure.suptitle(wording.setting(view.run.summary), parse_math=False)
-            paths.append(view.run.folder / f"{name}.{kind}")
+            figure = draw(series)
+            figure.suptitle(wording.setting(series.run.summary), parse_math=False)
+            paths.append(series.run.folder / f"{name}.{kind}")
             with replacing(paths[-1]) as partial:
                 figure.savefig(partial, format=kind)
     return paths
@@ -54,18 +54,20 @@ def _drawable(values: Floats) -> Floats:
     return np.where(abs(values) < 1e150, values, np.nan)
 
 
-def _panels(figure: Figure, view: View, label: str) -> Iterator[tuple[Axes, Floats, Floats]]:
+def _panels(figure: Figure, series: Series, label: str) -> Iterator[tuple[Axes, Floats, Floats]]:
     """One panel for time, if there is any, and one for transmissions: (axes, frame x, trace x)."""
-    events = view.run.events
-    kinds = [("transmissions", view.sent, view.trace_sent, view.event_sent)]
-    if view.time_scale:
-        kinds.insert(0, ("seconds", view.seconds, view.trace_seconds, [e.seconds for e in events]))
+    events = series.run.events
+    kinds = [("transmissions", series.sent, series.trace_sent, series.event_sent)]
+    if series.time_scale:
+        kinds.insert(
+            0, ("seconds", series.seconds, series.trace_seconds, [e.seconds for e in events])
+        )
     panels = figure.subplots(1, len(kinds), sharey=True, squeeze=False)[0]
     panels[0].set_ylabel(label)
     for axes, (title, frames, trace, marks) in zip(panels, kinds, strict=True):
         axes.set_xlabel(title)
         axes.grid(axis="y", color="#e3e7eb")
-        if title == "seconds" and view.time_scale == "log":
+        if title == "seconds" and series.time_scale == "log":
             axes.set_xscale("log", nonpositive="mask")
         else:
             axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -88,36 +90,36 @@ def _panels(figure: Figure, view: View, label: str) -> Iterator[tuple[Axes, Floa
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
-def _error(view: View) -> Figure:
+def _error(series: Series) -> Figure:
     figure = Figure(figsize=(9, 3.8))
-    traced = len(view.trace_errors) > 0
-    largest = view.trace_errors if traced else np.fmax.reduce(view.errors, axis=1)
-    largest = np.maximum(_drawable(largest), view.tolerance * 1e-4)
-    for axes, frames, trace in _panels(figure, view, "error"):
+    traced = len(series.trace_errors) > 0
+    largest = series.trace_errors if traced else np.fmax.reduce(series.errors, axis=1)
+    largest = np.maximum(_drawable(largest), series.tolerance * 1e-4)
+    for axes, frames, trace in _panels(figure, series, "error"):
         marker = "o" if len(largest) == 1 else ""
         xs = trace if traced else frames
         axes.step(xs, largest, marker, where="post", color=_BLUE, label="largest")
-        axes.axhline(view.tolerance, color=WITHIN_COLOUR, linestyle="--", label="tolerance")
+        axes.axhline(series.tolerance, color=WITHIN_COLOUR, linestyle="--", label="tolerance")
         axes.set_yscale("log")
         axes.set_ylim(
-            np.fmin.reduce(largest, initial=view.tolerance) / 2,
-            np.fmax.reduce(largest, initial=view.tolerance) * 2,
+            np.fmin.reduce(largest, initial=series.tolerance) / 2,
+            np.fmax.reduce(largest, initial=series.tolerance) * 2,
         )
     return figure
 
 
-def _estimates(view: View) -> Figure:
+def _estimates(series: Series) -> Figure:
     figure = Figure(figsize=(9, 3.8))
-    values, means = _drawable(view.estimates[:, :, 0]), view.means(0)
+    values, means = _drawable(series.estimates[:, :, 0]), series.means(0)
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    label = "estimate" if view.columns == 1 else f"estimate, column 1 of {view.columns}"
+    label = "estimate" if series.columns == 1 else f"estimate, column 1 of {series.columns}"
     marker = "." if len(values) == 1 else ""
-    for axes, frames, _ in _panels(figure, view, label):
+    for axes, frames, _ in _panels(figure, series, label):
         axes.fill_between(frames, low, high, step="post", color=_BAND, label="range")
         lines = axes.step(
-            frames, values[:, view.lines], marker, where="post", color=_BLUE, alpha=0.35, lw=0.7
+            frames, values[:, series.lines], marker, where="post", color=_BLUE, alpha=0.35, lw=0.7
         )
-        size = view.run.graph.size
+        size = series.run.graph.size
         lines[0].set_label("each node" if len(lines) == size else f"{len(lines)} of {size:,} nodes")
         axes.step(frames, means, "--", where="post", color=_INK, linewidth=1.2)[0].set_label(
             "true mean"
@@ -125,41 +127,41 @@ def _estimates(view: View) -> Figure:
     return figure
 
 
-def _network(view: View) -> Figure:
+def _network(series: Series) -> Figure:
     figure = Figure(figsize=(7, 6))
     axes = figure.subplots()
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
     axes.add_collection(
         LineCollection(
-            list(view.positions[view.links]),
+            list(series.positions[series.links]),
             color="#66788a",
             linewidth=0.5,
-            alpha=float(np.clip(12 / np.sqrt(len(view.links) + 1), 0.08, 0.6)),
-            rasterized=len(view.links) > MAX_VECTOR_LINKS,
+            alpha=float(np.clip(12 / np.sqrt(len(series.links) + 1), 0.08, 0.6)),
+            rasterized=len(series.links) > MAX_VECTOR_LINKS,
             zorder=0,
         )
     )
-    errors, ids = view.errors[-1], view.run.graph.ids
+    errors, ids = series.errors[-1], series.run.graph.ids
     known = ~np.isnan(errors)
     area = float(np.clip(9000 / len(ids), 4, 70))
-    top = max(min(view.worst_error, 1e150), 10 * view.tolerance)
+    top = max(min(series.worst_error, 1e150), 10 * series.tolerance)
     dots = axes.scatter(
-        view.positions[known, 0],
-        view.positions[known, 1],
+        series.positions[known, 0],
+        series.positions[known, 1],
         area,
-        errors[known].clip(view.tolerance / 2, top),
+        errors[known].clip(series.tolerance / 2, top),
         cmap=LinearSegmentedColormap.from_list("error", ERROR_COLOURS).with_extremes(
             under=WITHIN_COLOUR
         ),
-        norm=LogNorm(view.tolerance, top),
+        norm=LogNorm(series.tolerance, top),
         linewidths=0,
     )
-    axes.scatter(view.positions[~known, 0], view.positions[~known, 1], area, _INK, marker="x")
-    label = f"final error (below the scale: within {view.tolerance:g})"
+    axes.scatter(series.positions[~known, 0], series.positions[~known, 1], area, _INK, marker="x")
+    label = f"final error (below the scale: within {series.tolerance:g})"
     figure.colorbar(dots, extend="min", shrink=0.7, label=label)
     if len(ids) <= MAX_NAMES:
-        for name, (x, y) in zip(ids, view.positions, strict=True):
+        for name, (x, y) in zip(ids, series.positions, strict=True):
             axes.annotate(
                 wording.short(name, 18),
                 (x, y),
@@ -172,14 +174,14 @@ def _network(view: View) -> Figure:
     return figure
 
 
-def _cost(view: View) -> Figure:
+def _cost(series: Series) -> Figure:
     figure = Figure(figsize=(9, 3.8))
     axes = figure.subplots()
-    sent = view.run.nodes["transmissions"]
+    sent = series.run.nodes["transmissions"]
     ranked = np.argsort(-sent, kind="stable")
     if len(sent) <= MAX_NAMES:
         axes.bar(range(len(sent)), sent[ranked], color=_PALE)
-        names = [wording.short(view.run.graph.ids[node], 18) for node in ranked]
+        names = [wording.short(series.run.graph.ids[node], 18) for node in ranked]
         axes.set_xticks(range(len(sent)), names, rotation=90, parse_math=False)
     else:
         axes.stairs(sent[ranked], fill=True, color=_PALE)

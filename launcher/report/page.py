@@ -12,24 +12,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hopnet.graph import Floats
-from launcher.cells import printable
+from launcher.escaping import printable
 from launcher.report import wording
-from launcher.report.view import ERROR_COLOURS, WITHIN_COLOUR, View
+from launcher.report.series import ERROR_COLOURS, WITHIN_COLOUR, Series
 
 _SCRIPTS = ("format.js", "chart.js", "network.js", "costs.js", "page.js")
 MAX_SCENARIO = 20_000  # characters
 
 
-def render(view: View) -> str:
-    summary, scenario = view.run.summary, view.run.scenario
-    alive = int(view.alive.sum())
+def render(series: Series) -> str:
+    summary, scenario = series.run.summary, series.run.scenario
+    alive = int(series.alive.sum())
     if len(scenario) > MAX_SCENARIO:
         scenario = scenario[:MAX_SCENARIO] + "\n# … the rest is in scenario.toml"
     texts = {
         "status": summary["status"],
         "headline": wording.headline(summary),
         "setting": wording.setting(summary),
-        "verdict": wording.verdict(summary, alive, view.within),
+        "verdict": wording.verdict(summary, alive, series.within),
         "cause": summary["cause"] or "",
         "scenario": scenario,
     }
@@ -37,7 +37,7 @@ def render(view: View) -> str:
         "<div><dt>{}</dt><dd>{}</dd><dd>{}</dd></div>".format(*map(escape, figure))
         for figure in wording.key_figures(summary, alive)
     )
-    data = json.dumps(_data(view), separators=(",", ":"), allow_nan=False)
+    data = json.dumps(_data(series), separators=(",", ":"), allow_nan=False)
     # One pass of substitution, so that nothing a user wrote is ever read as a placeholder.
     return Template(_asset("page.html")).substitute(
         {key: _lines_as_html(text) for key, text in texts.items()},
@@ -84,35 +84,35 @@ def _column(estimates: Floats, means: Floats) -> dict[str, Any]:
     }
 
 
-def _data(view: View) -> dict[str, Any]:
-    run = view.run
+def _data(series: Series) -> dict[str, Any]:
+    run = series.run
     ids = run.graph.ids
     with np.errstate(all="ignore"):
-        log_errors = np.log10(view.errors)
+        log_errors = np.log10(series.errors)
         columns = [
-            _column(view.estimates[:, :, column], view.means(column))
-            for column in range(view.estimates.shape[2])
+            _column(series.estimates[:, :, column], series.means(column))
+            for column in range(series.estimates.shape[2])
         ]
     return {
         "names": [wording.short(name, 200) for name in ids],
-        "x": _packed(view.positions[:, 0], "f4"),
-        "y": _packed(view.positions[:, 1], "f4"),
-        "ownPositions": view.own_positions,
-        "links": _packed(view.links, "u2" if len(ids) <= 2**16 else "u4"),
+        "x": _packed(series.positions[:, 0], "f4"),
+        "y": _packed(series.positions[:, 1], "f4"),
+        "ownPositions": series.own_positions,
+        "links": _packed(series.links, "u2" if len(ids) <= 2**16 else "u4"),
         "linkCount": len(run.graph.links),
-        "tolerance": view.tolerance,
-        "worstError": view.worst_error,
+        "tolerance": series.tolerance,
+        "worstError": series.worst_error,
         "colours": {"within": WITHIN_COLOUR, "errors": ERROR_COLOURS},
-        "timeScale": view.time_scale,
-        "frames": {"seconds": _packed(view.seconds), "sent": _packed(view.sent)},
+        "timeScale": series.time_scale,
+        "frames": {"seconds": _packed(series.seconds), "sent": _packed(series.sent)},
         "logErrors": _packed(log_errors, "f4"),
         "columns": columns,
-        "columnCount": view.columns,
-        "lines": view.lines.tolist(),
+        "columnCount": series.columns,
+        "lines": series.lines.tolist(),
         "trace": {
-            "seconds": _packed(view.trace_seconds),
-            "sent": _packed(view.trace_sent),
-            "errors": _packed(view.trace_errors),
+            "seconds": _packed(series.trace_seconds),
+            "sent": _packed(series.trace_sent),
+            "errors": _packed(series.trace_errors),
         },
         "events": [
             {
@@ -123,7 +123,7 @@ def _data(view: View) -> dict[str, Any]:
                 "nodes": event.nodes,
                 "oneWay": event.one_way,
             }
-            for event, sent in zip(run.events, view.event_sent, strict=True)
+            for event, sent in zip(run.events, series.event_sent, strict=True)
         ],
         "nodes": {
             key: _packed(run.nodes[key])

@@ -4,9 +4,9 @@ import json
 import math
 from typing import Any
 
-from launcher.cells import printable
-from launcher.inputs.text import counted
-from launcher.results import StoredEvent
+from launcher.escaping import printable
+from launcher.inputs.text.decoding import counted
+from launcher.runs.reading import StoredEvent
 
 _HEADLINES = {
     "converged": "Converged",

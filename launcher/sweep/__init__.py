@@ -14,8 +14,8 @@ from rich import progress
 from rich.console import Console
 
 from hopnet.errors import RunError, explain
-from launcher.cells import printable
-from launcher.pacing import cores
+from launcher.escaping import printable
+from launcher.scenario.defaults import cores
 from launcher.sweep import dask, pool
 from launcher.sweep.folder import FORMAT, Folder
 from launcher.sweep.job import Result

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from hopnet.errors import InputError, explain
-from launcher.cells import original_cell, printable, safe_cell
+from launcher.escaping import original_cell, printable, safe_cell
 from launcher.sweep.job import Result
 from launcher.sweep.plan import Plan, label
 

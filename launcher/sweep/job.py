@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from hopnet.errors import InputError, RunError
 from launcher.engines import execute
-from launcher.prepare import prepare
-from launcher.scenario import Document, validate
+from launcher.scenario.prepare import prepare
+from launcher.scenario.schema import Document, validate
 
 
 class Result(NamedTuple):

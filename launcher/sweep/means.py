@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from launcher.cells import printable
+from launcher.escaping import printable
 from launcher.sweep.job import Result
 from launcher.sweep.plan import Plan, label
 

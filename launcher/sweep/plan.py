@@ -12,9 +12,16 @@ from typing import Any
 
 from hopnet import protocols
 from hopnet.errors import InputError, suggestion
-from hopnet.protocols.parameters import Choice, Parameter
-from launcher.prepare import prepare
-from launcher.scenario import Document, Scenario, anchor_paths, assign, read_document, validate
+from hopnet.parameters import Choice, Parameter
+from launcher.scenario.prepare import prepare
+from launcher.scenario.schema import (
+    Document,
+    Scenario,
+    anchor_paths,
+    assign,
+    read_document,
+    validate,
+)
 from launcher.sweep.job import Job
 
 MAX_RUNS = 1_000_000

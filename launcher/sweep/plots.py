@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hopnet.errors import InputError
-from hopnet.protocols.parameters import seconds
-from launcher.cells import printable
+from hopnet.parameters import seconds
+from launcher.escaping import printable
 from launcher.sweep.plan import Plan, label
 
 Rows: TypeAlias = list[dict[str, Any]]

@@ -8,8 +8,9 @@ from hopnet.experiment import Experiment
 from hopnet.graph import Graph
 from hopnet.outcome import Frame, Outcome, Sample
 from hopnet.sim import simulate
-from launcher.results import create_folder, save_outcome, save_start
-from launcher.summary import summarise
+from launcher.runs.folder import create_folder
+from launcher.runs.summary import summarise
+from launcher.runs.writing import save_outcome, save_start
 from tests.support import experiment
 
 AWKWARD_NAMES = [

@@ -6,8 +6,7 @@ import numpy as np
 import psutil
 import pytest
 
-from hopnet import InputError
-from launcher import Cluster, run
+from hopnet import Cluster, InputError, run
 
 
 @pytest.mark.parametrize("engine", ["live", "sim", "ideal"])

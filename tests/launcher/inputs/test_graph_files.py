@@ -6,7 +6,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hopnet.errors import InputError
-from launcher.inputs import connect, draft, read_readings, read_topology
+from launcher.inputs import connect, read_readings, read_topology
+from launcher.inputs.networks import draft
 
 
 def links_of(topology):

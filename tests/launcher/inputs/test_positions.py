@@ -9,13 +9,14 @@ from scipy.spatial.distance import cdist
 
 from hopnet.errors import InputError
 from hopnet.graph import Graph
-from launcher.inputs import Topology, connect, layout, read_readings, read_topology
+from launcher.inputs import Topology, connect, read_readings, read_topology
+from launcher.inputs.networks import geometry
 
 
 @pytest.fixture(params=["all pairs", "tree"])
 def either_search(request, monkeypatch):
     if request.param == "tree":
-        monkeypatch.setattr(layout, "_ALL_PAIRS", 0)
+        monkeypatch.setattr(geometry, "_ALL_PAIRS", 0)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +117,7 @@ def test_a_bare_graph_without_links_has_no_largest_part():
 
 
 def test_a_range_that_gives_too_many_links(write, monkeypatch):
-    monkeypatch.setattr(layout, "MAX_LINKS", 1000)
+    monkeypatch.setattr(geometry, "MAX_LINKS", 1000)
     with pytest.raises(InputError, match="shorter range"):
         read_topology(write("x,y\n" + "\n".join(f"{x},0" for x in range(2500))), 5)
 

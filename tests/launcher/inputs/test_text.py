@@ -4,7 +4,7 @@ import pytest
 
 from hopnet.errors import InputError
 from launcher.inputs import read_readings, read_text, read_topology
-from launcher.inputs.text import MAX_BYTES
+from launcher.inputs.text.decoding import MAX_BYTES
 
 TEXT = "id,temp\nBréhat,1.5\nŒuf,2\n"
 

@@ -1,0 +1,5 @@
+"""The `hopnet` command."""
+
+from launcher.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,60 @@
+"""The commands that study runs: many at once, on paper, or after the fact."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hopnet.errors import RunError
+from launcher.cli.console import err, out
+from launcher.cli.options import AsJson, Out, Overrides, ScenarioName, prepared_from
+from launcher.escaping import printable
+from launcher.scenario import catalogue
+
+if TYPE_CHECKING:
+    pass
+
+
+class Figures(StrEnum):
+    png = "png"
+    svg = "svg"
+
+
+def sweep(
+    file: Annotated[str, typer.Argument(metavar="SWEEP", help="A scenario with a [sweep] table.")],
+    folder: Out = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a grid of scenarios on all cores. Run it again to resume."""
+    from launcher.sweep import run_sweep, show
+
+    result = run_sweep(catalogue.find(file), folder, scheduler, err)
+    print(json.dumps(result)) if as_json else show(result, out)
+    if failed := sum(row["failed"] for row in result["rows"]):
+        raise RunError(f"{failed:,} runs failed; run the sweep again to retry them")
+
+
+def bounds(
+    scenario: ScenarioName = None, overrides: Overrides = None, as_json: AsJson = False
+) -> None:
+    """Print the paper's bounds on convergence for a scenario's network."""
+    from launcher.paper.bounds import bounds, show
+
+    result = bounds(prepared_from(scenario, overrides or []))
+    print(json.dumps(result)) if as_json else show(result, out)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="RUN_DIR")],
+    figures: Annotated[Figures | None, typer.Option(help="Also save each figure.")] = None,
+) -> None:
+    """Write one offline HTML page for a run."""
+    from launcher.report import write_report
+
+    for path in write_report(folder, figures and figures.value):
+        out.print(printable(str(path)))

@@ -1,0 +1,133 @@
+"""What a run looks like in the terminal: a live panel, or plain lines anywhere else."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import Any
+
+import numpy as np
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.padding import Padding
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from hopnet.experiment import Experiment
+from hopnet.faults import Event
+from hopnet.judge import Judge, Progress
+from hopnet.outcome import Sample
+from launcher.escaping import printable
+
+_WORST_SHOWN = 5
+_COLOURS = {"converged": "green", "not-converged": "yellow", "interrupted": "yellow"}
+
+
+def heading(engine: str, experiment: Experiment) -> str:
+    graph = experiment.graph
+    where = f"live in {experiment.processes} processes" if engine == "live" else engine
+    return (
+        f"{experiment.protocol} on {graph.size:,} nodes and {len(graph.links):,} links, {where}, "
+        f"seed {experiment.seed}"
+    )
+
+
+def _number(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_number, value[:4]))}{', …' if len(value) > 4 else ''}]"
+    return "not a number" if value is None else f"{value:.12g}"
+
+
+def _line(sample: Sample) -> str:
+    return (
+        f"{sample.seconds:8.2f} s   error {sample.max_error:8.2e}   V {sample.potential:8.2e}   "
+        f"{sample.transmissions:,} transmissions"
+    )
+
+
+def _describe(event: Event, ids: list[str]) -> str:
+    names = [printable(ids[node]) for node in event.nodes]
+    shown = ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+    return f"{event.at:8.2f} s   {event.action} {shown}".rstrip()
+
+
+def _dropped(dropped: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {cause}" for cause, count in dropped.items())
+
+
+def _panel(judge: Judge, sample: Sample, worst_so_far: float) -> RenderableType:
+    tolerance, errors = judge.experiment.tolerance, judge.errors()
+    span = math.log(max(worst_so_far, 2 * tolerance) / tolerance)
+    left = math.log(min(max(sample.max_error, tolerance), 1e300) / tolerance)
+    within = int((errors[judge.alive] <= tolerance).sum())
+    table = Table(box=None, header_style="dim", padding=(0, 0, 0, 3))
+    table.add_column("furthest nodes", overflow="ellipsis", no_wrap=True, max_width=24)
+    for title in ("estimate", "error", "sent"):
+        table.add_column(title, justify="right")
+    for node in np.argsort(-errors)[:_WORST_SHOWN].tolist():
+        if judge.alive[node]:
+            table.add_row(
+                Text(printable(judge.experiment.graph.ids[node])),
+                Text(_number(judge.estimates[node].tolist())),
+                f"{errors[node]:.2e}",
+                f"{judge.transmissions[node]:,}",
+            )
+    return Group(
+        Text(_line(sample), "bold"),
+        Padding(ProgressBar(span, max(0.0, span - left), width=60), (0, 3)),
+        Text(f"   {within:,} of {judge.alive.sum():,} nodes within {tolerance:g}"),
+        Text(f"   {sample.datagrams:,} datagrams; dropped {_dropped(judge.dropped)}"),
+        table,
+    )
+
+
+@contextmanager
+def watching(console: Console) -> Iterator[Progress]:
+    """Yield the function that an engine calls with each new sample."""
+    fancy = console.is_terminal and not console.is_dumb_terminal
+    live = Live(Text("starting", "dim"), console=console, auto_refresh=False, transient=True)
+    began = shown = monotonic()
+    events, worst = 0, 0.0
+
+    def show(judge: Judge, sample: Sample) -> None:
+        nonlocal shown, events, worst
+        worst = max(worst, min(sample.max_error, 1e300))
+        for event in judge.events[events:]:
+            console.print(_describe(event, judge.experiment.graph.ids), style="cyan")
+        events, now = len(judge.events), monotonic()
+        # Plain lines thin out, so that a long run's log stays short.
+        if now - shown >= (0.125 if fancy else max(1.0, (now - began) / 20)):
+            shown = now
+            if fancy:
+                live.update(_panel(judge, sample, worst), refresh=True)
+            else:
+                console.print(_line(sample))
+
+    if fancy:
+        live.start(refresh=True)
+    try:
+        yield show
+    finally:
+        live.stop()
+
+
+def show_summary(summary: dict[str, Any], console: Console) -> None:
+    status, mean, error = summary["status"], summary["true_mean"], summary["max_error"]
+    timed = summary["engine"] != "ideal"
+    verdict = Text(status, f"bold {_COLOURS.get(status, 'red')}")
+    if timed:
+        verdict.append(f" {'in' if status == 'converged' else 'after'} {summary['seconds']:.2f} s")
+    console.print(verdict)
+    rows = {
+        "because": summary["cause"] if status == "not-converged" else None,
+        "mean": "one for each part of the split network" if mean is None else _number(mean),
+        "largest error": f"{math.inf if error is None else error:.3g} "
+        f"(tolerance {summary['tolerance']:g})",
+        "transmissions": f"{summary['transmissions']:,} real numbers",
+        "datagrams": timed and f"{summary['datagrams']:,} ({summary['bytes']:,} bytes)",
+        "dropped": timed and _dropped(summary["dropped"]),
+    }
+    for label, text in rows.items():
+        if text:
+            console.print(Text.assemble((f"  {label:<15}", "dim"), text))

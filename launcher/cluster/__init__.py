@@ -1,0 +1,1 @@
+"""A live cluster from outside: spawning the workers, and the monitor that reads them."""

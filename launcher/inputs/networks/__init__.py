@@ -1,0 +1,1 @@
+"""One reader for each format of network, and the draft that they all fill in."""

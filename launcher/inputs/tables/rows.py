@@ -1,0 +1,100 @@
+"""From text to rows of cells: comments, the separator and quoting."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from hopnet.errors import InputError
+from launcher.inputs.text.decoding import at
+from launcher.inputs.text.names import clean
+from launcher.inputs.text.numerals import is_number
+
+SPACES = " "
+
+_COMMENT_STARTS = ("#", "%", "//", "```")
+# "Room #3" and "Room # 3" are names, so a remark after the data needs a space and a word.
+_REMARK = re.compile(r"\s(?:#|//)\s+[^\d\s][^\"]*$")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#.*)|(\S+)')
+# What networkx.write_edgelist puts after each link.
+_ATTRIBUTES = re.compile(r"[\s,;]\{(?:\}$|')")
+
+
+def split_comments(text: str) -> tuple[list[str], dict[int, str]]:
+    """All lines, with comments blanked so that numbering holds; and the comments by line."""
+    lines, comments = text.split("\n"), {}
+    for index, line in enumerate(lines):
+        bare = line.strip()
+        if not bare or bare.startswith(_COMMENT_STARTS):
+            lines[index] = ""
+            if bare:
+                comments[index + 1] = bare
+        elif bare.endswith("}") and (found := _ATTRIBUTES.search(bare)):
+            lines[index] = bare[: found.start()]
+        elif ("#" in line or "//" in line) and (found := _REMARK.search(line[:4096])):
+            lines[index] = line[: found.start()]
+    return lines, comments
+
+
+def find_separator(lines: list[str]) -> str:
+    """The separator that cuts the most lines into the same number of cells."""
+    sample = [line[:20_000] for line in islice(filter(None, lines), 200)]
+    cut = {mark: [cells_of(line, mark) for line in sample] for mark in ("\t", ";", ",", "|", " ")}
+    # A title can hold any punctuation, so only the later half decides what qualifies.
+    later = {mark: rows[len(rows) // 2 :] for mark, rows in cut.items()}
+    marks = [m for m, rows in later.items() if 2 * sum(len(row) > 1 for row in rows) >= len(rows)]
+    if "," in marks:
+        for rival in marks:
+            cells = (cell for row in later[rival] for cell in row if "," in cell)
+            # "Room 1,20" could be either, but a header with a comma and no space settles it.
+            if rival == SPACES and len(cut[SPACES][0]) < len(cut[","][0]) == len(cut[","][-1]):
+                continue
+            if rival != "," and all(map(is_number, cells)):
+                marks.remove(",")
+                break
+    if SPACES in marks and {";", ",", "|"} & set(marks):
+        marks.remove(SPACES)
+
+    def agreement(mark: str) -> int:
+        return max(Counter(len(row) for row in cut[mark] if len(row) > 1).values(), default=0)
+
+    return max(marks, key=agreement, default=",")
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    if separator != SPACES:
+        reader = csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
+        return [clean(cell) for cell in next(reader, [])]
+    if '"' not in line and "#" not in line:
+        return clean(line).split()
+    words = _WORD.findall(clean(line))
+    return [bare or inner.replace('""', '"').strip() for inner, remark, bare in words if not remark]
+
+
+def rows_of(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not blank, with its line number."""
+    if separator == SPACES:
+        for number, line in enumerate(lines, 1):
+            if any(cells := cells_of(line, SPACES)):
+                yield number, cells
+        return
+    # A quote that is never closed swallows the extra last line, which gives it away.
+    ended = (line + "\n" for line in chain(lines, [""]))
+    reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for row in reader:
+            if row and reader.line_num > len(lines):
+                break
+            if any(cells := [clean(cell) for cell in row]):
+                yield number, cells
+            number = reader.line_num + 1
+        else:
+            return
+    except csv.Error:
+        pass
+    raise InputError(
+        f"{at(path, number)}: a quote is not closed, or a cell is far too long; mend the line"
+    )

@@ -1,0 +1,79 @@
+"""Node ids, and the names that people give to columns and attributes."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+
+from hopnet.errors import InputError
+from launcher.inputs.text.decoding import quoted
+
+MAX_ID_LENGTH = 200
+
+# Best first.
+ID_NAMES = (
+    *("id", "nodeid", "node", "stationid", "sensorid", "moteid", "deviceid"),
+    *("mac", "station", "sensor", "mote", "device", "host", "name", "label"),
+)
+END_NAMES = (
+    *(("source", "target"), ("from", "to"), ("src", "dst"), ("src", "dest"), ("tx", "rx")),
+    *(("source", "destination"), ("source", "dest"), ("sender", "receiver")),
+    *(("sourceid", "targetid"), ("fromid", "toid"), ("fromnode", "tonode")),
+    *(("fromnodeid", "tonodeid"), ("node1", "node2"), ("nodea", "nodeb"), ("id1", "id2")),
+    *(("node", "neighbour"), ("node", "neighbor"), ("u", "v")),
+)
+COORDINATES = ("x", "y", "z", "lat", "lon")
+
+_SYNONYMS = {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"}
+_AXIS = re.compile(
+    r"(?:pos|position|coord|gps)?(x|y|z|lat|latitude|lon|long|lng|longitude)"
+    r"(?:pos|position|coord|coordinate)?(?:m|km|cm|mm|ft|deg|degrees|dd)?"
+)
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060]) | {0xA0: " "}
+# How pandas and numpy.savetxt write whole numbers that passed through floats.
+_WHOLE_FLOAT = re.compile(r"\d{1,15}\.0+|\d\.\d{15,20}e\+[01]\d")
+
+
+@lru_cache(maxsize=1024)
+def key_of(name: str) -> str:
+    """A column's name without case, punctuation or a unit: "Latitude (°N)" is "lat"."""
+    key = re.sub(r"[(\[].*|[\W_]", "", name.casefold())
+    axis = _AXIS.fullmatch(key)
+    return _SYNONYMS.get(axis[1], axis[1]) if axis else key
+
+
+def ends_in(keys: Collection[str]) -> tuple[str, str] | None:
+    return next((pair for pair in END_NAMES if pair[0] in keys and pair[1] in keys), None)
+
+
+def axes_in(keys: Collection[str]) -> tuple[str, ...]:
+    if "lat" in keys and "lon" in keys:
+        return ("lat", "lon")
+    if "x" in keys and "y" in keys:
+        return ("x", "y", "z") if "z" in keys else ("x", "y")
+    return ()
+
+
+def clean(text: str) -> str:
+    """Make text that looks the same be the same."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return text.strip()
+
+
+def check_id(name: str, where: str) -> None:
+    if not name:
+        raise InputError(f"{where}: a node id is missing; fill it in or remove the entry")
+    if len(name) > MAX_ID_LENGTH or _CONTROL.search(name):
+        raise InputError(
+            f"{where}: {quoted(name)} cannot be a node id; use at most {MAX_ID_LENGTH} "
+            "characters and no control characters"
+        )
+
+
+def whole_ids(cells: Sequence[str]) -> Sequence[str]:
+    """Turn a column of 1.0, 2.0, ... into 1, 2, ...; beside "1.1", "1.0" is a name and stays."""
+    if all(_WHOLE_FLOAT.fullmatch(cell) and float(cell).is_integer() for cell in cells):
+        return [str(int(float(cell))) for cell in cells]
+    return cells

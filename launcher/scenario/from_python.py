@@ -1,0 +1,92 @@
+"""Python objects as a scenario: networkx graphs, numpy arrays, classes and dicts."""
+
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hopnet.errors import InputError
+from hopnet.graph import Graph
+from launcher.scenario import catalogue
+from launcher.scenario.prepare import Prepared, prepare
+from launcher.scenario.schema import Document, read_document, validate
+
+_NODE_KEYS = ("id", "node", "from", "to")
+
+
+def as_document(keys: Mapping[str, Any]) -> Document:
+    """Give the keys the types that they would have in TOML. None means "not given"."""
+    return {key: _plain(value, key, top=True) for key, value in keys.items() if value is not None}
+
+
+def _plain(value: Any, key: str = "", top: bool = False) -> Any:
+    if key in _NODE_KEYS and not top:
+        return str(value)
+    if isinstance(value, np.ma.MaskedArray):
+        value = np.where(value.mask, np.nan, value.data)  # refused later, like any NaN
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: _plain(item, name) for name, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range | set | frozenset):
+        return [str(item) if key == "nodes" else _plain(item) for item in value]
+    if isinstance(value, type):
+        return f"{value.__module__}:{value.__qualname__}"
+    return str(value) if isinstance(value, Path) else value
+
+
+def _graph(graph: Any) -> Graph:
+    """Directions, repeated edges and self-loops are dropped."""
+    if not hasattr(graph, "adjacency"):
+        raise InputError(f"graph must be a networkx graph, not a {type(graph).__name__}")
+    ids = [str(node) for node in graph]
+    if len(set(ids)) < len(ids):
+        twice = next(name for name in ids if ids.count(name) > 1)
+        raise InputError(f"two nodes of the graph are both named {twice!r}; relabel one")
+    number = {node: index for index, node in enumerate(graph)}
+    pairs = {tuple(sorted((number[a], number[b]))) for a, b in graph.edges() if a != b}
+    places = [place for _, place in graph.nodes(data="pos")]
+    placed = all(np.shape(place) == (2,) for place in places)
+    links = np.array(sorted(pairs), dtype=np.int64).reshape(-1, 2)
+    return Graph(ids, links, np.array(places, dtype=float).reshape(-1, 2) if placed else None)
+
+
+def prepare_objects(
+    graph: Any, readings: Any, scenario: str | Path | None, keys: Mapping[str, Any]
+) -> tuple[Prepared, list[Hashable]]:
+    """Also return the caller's own name for each node of the experiment."""
+    document = read_document(catalogue.find(scenario)) if scenario else {}
+    given = as_document(keys)
+    if graph is not None and (clash := set(given.get("topology", ())) - {"largest_part"}):
+        raise InputError(f"topology.{min(clash)} does not go with a graph; remove one")
+    if isinstance(given.get("protocol"), str):
+        given["protocol"] = {"name": given["protocol"]}
+    for key, value in given.items():
+        merge = isinstance(value, dict) and isinstance(document.get(key), dict)
+        document[key] = document[key] | value if merge else value
+    if isinstance(readings, Mapping) and graph is None:
+        document["readings"] = _plain(readings)  # with no graph to key them by, it is the table
+    elif isinstance(readings, Mapping):
+        if missing := [node for node in graph if node not in readings]:
+            raise InputError(f"readings has no value for the nodes {missing[:10]}")
+        document["readings"] = {"values": [_plain(readings[node]) for node in graph]}
+    elif readings is not None:
+        listed = readings if isinstance(readings, list | tuple) else np.asanyarray(readings)
+        document["readings"] = {"values": _plain(listed)}
+    checked = validate(document)
+    if checked.engine == "live" and checked.protocol.name.startswith("__main__:"):
+        raise InputError(
+            "worker processes cannot import a class from __main__; move it to a module"
+        )
+    prepared = prepare(checked, None if graph is None else _graph(graph))
+    ids = prepared.experiment.graph.ids
+    if graph is None:
+        return prepared, list(ids)
+    # A run folder holds the graph under this name, so its scenario can be run again.
+    saved = {"topology": {"file": "network.json"}}
+    saved["readings"] = {"values": prepared.experiment.readings.tolist()}
+    stored = validate(saved)
+    prepared.scenario.topology, prepared.scenario.readings = stored.topology, stored.readings
+    nodes = {str(node): node for node in graph}
+    return prepared, [nodes[name] for name in ids]

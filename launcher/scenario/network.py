@@ -1,0 +1,72 @@
+"""A scenario's network and readings: read or generated, matched, and made one connected whole."""
+
+from pathlib import Path
+
+import numpy as np
+
+from hopnet.errors import InputError
+from hopnet.graph import Floats, Graph
+from launcher.inputs import Topology, connect, read_readings, read_topology
+from launcher.scenario import generators
+from launcher.scenario.schema import Scenario
+
+
+def build(scenario: Scenario, graph: Graph | None) -> tuple[Topology, Floats, list[str]]:
+    """Return the network, its readings and notes. `graph` stands in for the scenario's topology."""
+    return _with_readings(scenario, Topology(graph) if graph else _topology(scenario))
+
+
+def _topology(scenario: Scenario) -> Topology:
+    table = scenario.topology
+    if table.file is not None:
+        if clash := [key for key in ("kind", "nodes", "degree") if getattr(table, key)]:
+            raise InputError(f"topology.{clash[0]} does not go with topology.file; remove one")
+        return read_topology(
+            Path(table.file), table.range, link_quality=table.link_quality, encoding=table.encoding
+        )
+    if clash := [key for key in ("range", "link_quality", "encoding") if getattr(table, key)]:
+        raise InputError(f"topology.{clash[0]} needs a topology.file")
+    table.kind = table.kind or "geometric"
+    table.nodes = table.nodes or len(scenario.readings.values or ()) or 100
+    return Topology(
+        generators.generate(
+            table.kind, table.nodes, table.degree, scenario.seed, connected=not table.largest_part
+        )
+    )
+
+
+def _with_readings(scenario: Scenario, topology: Topology) -> tuple[Topology, Floats, list[str]]:
+    """Match readings to nodes, and keep the connected network of those that have one."""
+    table, ids = scenario.readings, topology.graph.ids
+    notes: list[str] = []
+    if table.file is not None:
+        if table.values is not None:
+            raise InputError("readings.values does not go with readings.file; remove one")
+        found = read_readings(
+            Path(table.file), table.column, ids, table.missing, encoding=table.encoding
+        )
+        values, notes = found.values, found.notes
+    elif table.column is not None:
+        raise InputError("readings.column needs a readings.file")
+    elif table.values is not None:
+        values = _listed(table.values, topology, scenario.topology.largest_part)
+    else:
+        drawn = np.random.default_rng([scenario.seed, 1]).random(len(ids))
+        values = dict(zip(ids, drawn.tolist(), strict=True))
+    keep = None if len(values) == len(ids) else values.keys()
+    topology = connect(topology, scenario.topology.largest_part, keep)
+    readings = np.array([values[name] for name in topology.graph.ids], dtype=np.float64)
+    return topology, readings, [*topology.notes, *notes]
+
+
+def _listed(
+    values: list[float | list[float]], topology: Topology, largest_part: bool
+) -> dict[str, float | list[float]]:
+    ids = topology.graph.ids
+    if len(values) != len(ids) and largest_part:
+        ids = connect(topology, largest_part).graph.ids
+    if len(values) != len(ids):
+        raise InputError(f"readings.values has {len(values)} readings for {len(ids)} nodes")
+    if len({len(value) if isinstance(value, list) else 0 for value in values}) > 1:
+        raise InputError("readings.values: every reading must have the same number of columns")
+    return dict(zip(ids, values, strict=True))

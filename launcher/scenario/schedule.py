@@ -1,0 +1,87 @@
+"""A scenario's faults and events, checked against the graph and with nodes named by number."""
+
+from collections.abc import Mapping
+
+from hopnet.errors import InputError, suggestion
+from hopnet.faults import Event, Faults, LinkFaults, Lives, NodeFaults
+from hopnet.graph import Graph
+from hopnet.values import as_value, columns_of
+from launcher.scenario.schema import EventTable, Scenario
+
+_KEYS = {"reading": {"node", "value"}, "partition": {"nodes"}, "heal": set[str]()}
+_KEYS |= {action: {"node"} for action in ("crash", "restart", "pause", "resume")}
+_KEYS |= {action: {"from", "to"} for action in ("link-down", "link-up")}
+
+
+def number(graph: Graph, name: str, where: str) -> int:
+    if name not in graph.index:
+        raise InputError(f"{where}: unknown node id {name!r}{suggestion(name, graph.ids[:2000])}")
+    return graph.index[name]
+
+
+def _link(graph: Graph, sender: str, receiver: str, where: str) -> tuple[int, int]:
+    link = number(graph, sender, where), number(graph, receiver, where)
+    if link[1] not in graph.neighbours[link[0]]:
+        raise InputError(f"{where}: there is no link between {sender!r} and {receiver!r}")
+    return link
+
+
+def faults(scenario: Scenario, graph: Graph, loss: Mapping[tuple[str, str], float]) -> Faults:
+    """`loss` holds the link qualities of the topology's file, which add to `network.loss`."""
+    nodes: dict[int, NodeFaults] = {}
+    for position, node in enumerate(scenario.node):
+        where = f"node[{position}]"
+        if (own := number(graph, node.id, where)) in nodes:
+            raise InputError(f"{where}: node {node.id!r} has two [[node]] tables; merge them")
+        nodes[own] = NodeFaults(**node.model_dump(exclude={"id"}))
+    links = {
+        (graph.index[one], graph.index[other]): LinkFaults(
+            loss=1 - (1 - chance) * (1 - scenario.network.loss)
+        )
+        for (one, other), chance in loss.items()
+        if one in graph.index and other in graph.index
+    }
+    given: set[tuple[int, int]] = set()
+    for position, link in enumerate(scenario.link):
+        where = f"link[{position}]"
+        if (ends := _link(graph, link.sender, link.receiver, where)) in given:
+            raise InputError(f"{where}: this direction has two [[link]] tables; merge them")
+        given.add(ends)
+        chance = links[ends].loss if link.loss is None and ends in links else link.loss
+        links[ends] = LinkFaults(link.delay, link.jitter, chance)
+    network, clocks = scenario.network.model_dump(), scenario.clocks.model_dump()
+    return Faults(**network, **clocks, nodes=nodes, links=links)
+
+
+def event(table: EventTable, graph: Graph, columns: int, where: str) -> Event:
+    action = table.action
+    given = set(table.model_dump(by_alias=True, exclude_none=True)) - {"at", "action"}
+    if missing := _KEYS[action] - given:
+        raise InputError(f"{where}: {action} needs {' and '.join(sorted(missing))}")
+    if extra := given - _KEYS[action] - ({"one_way"} if "to" in _KEYS[action] else set()):
+        raise InputError(f"{where}: {action} does not take {' or '.join(sorted(extra))}")
+    nodes: tuple[int, ...] = ()
+    if table.sender is not None and table.receiver is not None:
+        nodes = _link(graph, table.sender, table.receiver, where)
+    elif table.nodes is not None:
+        nodes = tuple(number(graph, name, where) for name in table.nodes)
+        if not 0 < len(set(nodes)) < graph.size:
+            raise InputError(f"{where}: a partition lists the nodes of one side, not all or none")
+    elif table.node is not None:
+        nodes = (number(graph, table.node, where),)
+    value = None if table.value is None else as_value(table.value)
+    if value is not None and columns_of(value) != columns:
+        shape = f"a list of {columns} numbers" if columns else "one number"
+        raise InputError(f"{where}: value must be {shape}, like the readings")
+    return Event(table.at, action, nodes, value, bool(table.one_way))
+
+
+def events(scenario: Scenario, graph: Graph, columns: int) -> tuple[Event, ...]:
+    lives, found = Lives(graph.ids), []
+    for position, table in sorted(enumerate(scenario.event), key=lambda entry: entry[1].at):
+        found.append(event(table, graph, columns, where := f"event[{position}]"))
+        try:
+            lives.admit(found[-1])
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+    return tuple(found)
