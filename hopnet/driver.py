@@ -21,6 +21,7 @@ from hopnet import protocols
 from hopnet.errors import Refused, RunError
 from hopnet.faults import PERFECT, Channel, Event, Faults, Medium
 from hopnet.protocols.base import Message, Protocol
+from hopnet.user_code import Code
 from hopnet.values import Value, as_value, columns_of
 from hopnet.wire import Codec
 
@@ -44,6 +45,7 @@ class Plan:
     run: int
     columns: int = 0
     medium: Medium = field(default_factory=lambda: Medium(Faults()))
+    code: Code | None = None
 
 
 class Agent:
@@ -88,7 +90,7 @@ class Driver:
             node.address: Agent(node, plan.seed, self.medium.faults) for node in plan.nodes
         }
         self.deliveries = self.injected = self.invalid = 0
-        self._class = protocols.load(plan.protocol)
+        self._class = protocols.load(plan.protocol, plan.code)
         self._codec = Codec(plan.run, self._class.shapes, plan.columns)
         self._transmit = transmit
         self._observe = observe

@@ -6,6 +6,8 @@ from typing import Any
 
 from hopnet.faults import Event, Faults
 from hopnet.graph import Floats, Graph
+from hopnet.recording import Recording
+from hopnet.user_code import Code
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class Experiment:
     events: tuple[Event, ...] = ()  # in order of time
     processes: int = 1
     traced: bool = True  # sweeps need no trace and save its cost
+    code: Code | None = None  # of a user's own protocol
+    recording: Recording | None = None
 
     @property
     def columns(self) -> int:

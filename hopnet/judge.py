@@ -53,7 +53,9 @@ class Judge:
             for node in nodes
         ]
         protocol, settings, seed = experiment.protocol, experiment.settings, experiment.seed
-        return Plan(protocol, settings, plans, seed, run, experiment.columns, self.medium)
+        return Plan(
+            protocol, settings, plans, seed, run, experiment.columns, self.medium, experiment.code
+        )
 
     def apply(self, event: Event) -> None:
         self.events.append(event)

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from launcher.scenario.fields import Table
 from launcher.scenario.prepare import prepare
-from launcher.scenario.schema import Scenario, Table, validate
+from launcher.scenario.schema import Scenario, validate
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,10 +1,11 @@
 """The table of protocols. Each is imported only when asked for, to keep workers small."""
 
-import importlib
+from importlib import import_module
 
 from hopnet.errors import InputError, suggestion
 from hopnet.parameters import Parameter
 from hopnet.protocols.base import Protocol
+from hopnet.user_code import Code, find
 from hopnet.wire import FIELDS
 
 BUILT_IN = {
@@ -24,15 +25,19 @@ BUILT_IN = {
 }
 
 
-def load(name: str) -> type[Protocol]:
-    """Find a built-in protocol, or a user's own as `module:Class`."""
-    path = f"{__name__}.{BUILT_IN[name]}" if name in BUILT_IN else name
-    module, _, attribute = path.partition(":")
-    if not (module and attribute):
+def load(name: str, code: Code | None = None) -> type[Protocol]:
+    """Find a built-in protocol, or a user's own as `module:Class`, whose `code` may be known."""
+    if name in BUILT_IN:
+        module, _, attribute = BUILT_IN[name].partition(":")
+        built_in: type[Protocol] = getattr(import_module(f"{__name__}.{module}"), attribute)
+        return built_in
+    if not all(name.partition(":")):
         hint = suggestion(name, BUILT_IN) or f"; choose from {', '.join(BUILT_IN)} or module:Class"
         raise InputError(f"protocol.name: unknown protocol {name!r}{hint}")
     try:
-        found = getattr(importlib.import_module(module), attribute)
+        found = (code or find(name)).load()
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:  # a user's module can raise anything while it loads
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"protocol.name: cannot load {name!r}: {cause}") from error

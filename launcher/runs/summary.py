@@ -41,6 +41,7 @@ def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str
         "bytes": int(outcome.node_bytes.sum()),
         "dropped": dict(outcome.dropped),
         "seconds": _plain(float(outcome.seconds)),
+        **({"code": code} if (code := experiment.code and experiment.code.record()) else {}),
         "readings": {ids[node]: readings[node] for node in alive},
         "estimates": {ids[node]: _plain(estimates[node]) for node in alive},
     }

@@ -1,19 +1,32 @@
 """A scenario's network and readings: read or generated, matched, and made one connected whole."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from hopnet.errors import InputError
 from hopnet.graph import Floats, Graph
+from hopnet.recording import Recording
 from launcher.inputs import Topology, connect, read_readings, read_topology
 from launcher.scenario import generators
 from launcher.scenario.schema import Scenario
 
 
-def build(scenario: Scenario, graph: Graph | None) -> tuple[Topology, Floats, list[str]]:
-    """Return the network, its readings and notes. `graph` stands in for the scenario's topology."""
-    return _with_readings(scenario, Topology(graph) if graph else _topology(scenario))
+@dataclass(frozen=True, eq=False)
+class Network:
+    graph: Graph
+    readings: Floats
+    notes: list[str]
+    loss: dict[tuple[str, str], float]  # by (from id, to id), from the file's link qualities
+    recording: Recording | None = None
+
+
+def build(scenario: Scenario, graph: Graph | None) -> Network:
+    """`graph`, if given, stands in for the scenario's topology."""
+    given = Topology(graph) if graph else _topology(scenario)
+    topology, readings, notes = _with_readings(scenario, given)
+    return Network(topology.graph, readings, notes, topology.loss)
 
 
 def _topology(scenario: Scenario) -> Topology:

@@ -1,17 +1,17 @@
 """From a scenario to an experiment: read its files, check it whole, and fill in every default."""
 
 import math
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from hopnet import protocols
+from hopnet import protocols, user_code
 from hopnet.errors import InputError
 from hopnet.experiment import Experiment
 from hopnet.graph import Graph
 from hopnet.parameters import resolve
+from hopnet.user_code import Code
 from launcher.scenario import defaults, network, schedule
 from launcher.scenario.schema import ProtocolTable, Scenario
 
@@ -28,14 +28,17 @@ class Prepared:
     link_loss: dict[tuple[str, str], float]  # from the link qualities in the topology's file
 
 
-def prepare(scenario: Scenario, graph: Graph | None = None) -> Prepared:
-    """`graph`, if given, stands in for the scenario's topology."""
+def prepare(scenario: Scenario, graph: Graph | None = None, code: Code | None = None) -> Prepared:
+    """`graph` and `code`, if given, stand in for the scenario's topology and protocol file."""
     scenario = scenario.model_copy(deep=True)
-    engine, stop = scenario.engine, scenario.stop
-    protocol = protocols.load(_importable(scenario.protocol))
-    topology, readings, notes = network.build(scenario, graph)
-    graph = topology.graph
-    faults = schedule.faults(scenario, graph, topology.loss)
+    engine, stop, table = scenario.engine, scenario.stop, scenario.protocol
+    if ":" in table.name:
+        table.folder = str(Path(table.folder or ".").absolute())
+        code = code or user_code.find(table.name, table.folder)
+    protocol = protocols.load(table.name, code)
+    built = network.build(scenario, graph)
+    graph, readings, notes = built.graph, built.readings, built.notes
+    faults = schedule.faults(scenario, graph, built.loss)
     events = schedule.events(scenario, graph, readings.shape[1] if readings.ndim == 2 else 0)
 
     processes = _processes(scenario, graph)
@@ -66,17 +69,11 @@ def prepare(scenario: Scenario, graph: Graph | None = None) -> Prepared:
         faults=faults,
         events=events,
         processes=processes,
+        code=code,
+        recording=built.recording,
     )
     _check_engine(engine, experiment)
-    return Prepared(experiment, scenario, notes, topology.loss)
-
-
-def _importable(table: ProtocolTable) -> str:
-    """Let a user's module be found in `protocol.folder` or the working directory."""
-    if ":" in table.name:
-        table.folder = str(Path(table.folder or ".").absolute())
-        sys.path.extend(path for path in (table.folder, str(Path.cwd())) if path not in sys.path)
-    return table.name
+    return Prepared(experiment, scenario, notes, built.loss)
 
 
 def _processes(scenario: Scenario, graph: Graph) -> int:

@@ -9,20 +9,14 @@ import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from hopnet.errors import InputError, suggestion
-from hopnet.parameters import seconds
-from hopnet.values import MAX_COLUMNS, checked_reading
 from launcher.inputs.text.toml import parse_override, read_toml
+from launcher.scenario.fields import Chance, Duration, NodeId, Offset, Reading, Table
+from launcher.scenario.sources import MobilityTable, ReadingsTable, ReplayTable, TopologyTable
 
 FORMAT = 1
 Document: TypeAlias = dict[str, Any]
 # The keys that hold a path, which is relative to the file that names it.
 _PATHS = ("topology.file", "readings.file", "protocol.folder")
-
-
-def _node_id(given: object) -> str:
-    if not isinstance(given, str | int) or isinstance(given, bool):
-        raise InputError(f"{given!r} is not a node id")
-    return str(given)
 
 
 def _processes(given: object) -> object:
@@ -31,44 +25,9 @@ def _processes(given: object) -> object:
     return given
 
 
-def _columns(given: object) -> object:
-    names = given if isinstance(given, list) else [given]
-    if not 1 <= len(names) <= MAX_COLUMNS or any(type(name) not in (str, int) for name in names):
-        raise InputError(f"must be a column's name or number, or a list of 1 to {MAX_COLUMNS}")
-    return given
-
-
-Offset: TypeAlias = Annotated[float, BeforeValidator(seconds), Field(ge=-1e10, le=1e10)]
-Duration: TypeAlias = Annotated[float, BeforeValidator(seconds), Field(ge=0, le=1e10)]
-Chance: TypeAlias = Annotated[float, Field(ge=0, le=1)]
-NodeId: TypeAlias = Annotated[str, BeforeValidator(_node_id)]
-Reading: TypeAlias = Annotated[float | list[float], BeforeValidator(checked_reading)]
 Action: TypeAlias = Literal[
     "crash", "restart", "pause", "resume", "reading", "partition", "heal", "link-down", "link-up"
 ]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
-
-
-class TopologyTable(Table):
-    kind: Literal["geometric", "path", "cycle", "complete", "grid", "regular", "star"] | None = None
-    nodes: int | None = Field(default=None, ge=2)
-    degree: float | None = Field(default=None, gt=0)
-    file: str | None = None
-    range: float | None = Field(default=None, gt=0)
-    largest_part: bool = False
-    link_quality: bool = False
-    encoding: str | None = None
-
-
-class ReadingsTable(Table):
-    values: list[Reading] | None = None
-    file: str | None = None
-    column: Annotated[str | int | list[str | int], BeforeValidator(_columns)] | None = None
-    missing: Literal["error", "drop"] = "error"
-    encoding: str | None = None
 
 
 class ProtocolTable(Table):
@@ -134,14 +93,16 @@ class Scenario(Table):
     engine: Literal["live", "sim", "ideal"] = "live"
     topology: TopologyTable = Field(default_factory=TopologyTable)
     readings: ReadingsTable = Field(default_factory=ReadingsTable)
+    replay: ReplayTable = Field(default_factory=ReplayTable)
+    mobility: MobilityTable | None = None
     protocol: ProtocolTable = Field(default_factory=ProtocolTable)
     stop: StopTable = Field(default_factory=StopTable)
     cluster: ClusterTable = Field(default_factory=ClusterTable)
     network: NetworkTable = Field(default_factory=NetworkTable)
     clocks: ClocksTable = Field(default_factory=ClocksTable)
-    node: list[NodeTable] = []
-    link: list[LinkTable] = []
-    event: list[EventTable] = []
+    node: list[NodeTable] = Field(default_factory=list)
+    link: list[LinkTable] = Field(default_factory=list)
+    event: list[EventTable] = Field(default_factory=list)
 
     def document(self) -> Document:
         dumped = self.model_dump(by_alias=True, exclude_none=True)

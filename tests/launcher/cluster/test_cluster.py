@@ -9,10 +9,10 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
-from tests.sim.test_simulator import Stopwatch
 
 from hopnet import Cluster, RunError
 from launcher.cluster.live_run import run_cluster
+from tests.core.sim.test_simulator import Stopwatch
 from tests.support import experiment, in_own_network, needs_namespaces
 
 SMALL = {"nodes": 30, "degree": 14}
