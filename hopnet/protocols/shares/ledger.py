@@ -22,15 +22,14 @@ from typing import ClassVar
 from hopnet.errors import Refused
 from hopnet.parameters import Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.neighbours import upkeep
+from hopnet.protocols.neighbours import liveness
+from hopnet.protocols.neighbours.greeting import Greeting, find_slot, knows
 from hopnet.protocols.shares.books import Books
-from hopnet.protocols.shares.link import ACKS, DEAF, HEARD, LOST, OVERDUE, Link, digest, find_slot
+from hopnet.protocols.shares.link import ACKS, DEAF, HEARD, LOST, OVERDUE, Link, digest
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 
 UPDATE, HELLO, BEACON, SHARE, BYE = range(5)
-_SAME_LIFE = 4096
-_MAX_LENIENCY = 32
 _DROWNING = 1e4
 _LAST_EPOCH = 2**62
 
@@ -39,16 +38,14 @@ class Ledger(Protocol):
     __slots__ = (
         "_chores_at",
         "_epoch",
-        "_greeted_at",
-        "_hello_at",
         "_newest",
         "_peak",
         "_repeat_at",
         "_said_at",
         "_salt",
-        "_unmet",
         "books",
         "fire_at",
+        "greeting",
         "links",
         "ready",
         "upkeep",
@@ -61,7 +58,7 @@ class Ledger(Protocol):
         SHARE: (int, VALUE, int),  # number, share, note
         BYE: (int,),  # number
     }
-    parameters: ClassVar[Mapping[str, Parameter]] = upkeep.PARAMETERS
+    parameters: ClassVar[Mapping[str, Parameter]] = liveness.PARAMETERS
     _repeat_at: float
 
     # What a subclass fills in. It keeps `fire_at`, and need not touch `deadline`.
@@ -102,15 +99,15 @@ class Ledger(Protocol):
     def start(self, now: float) -> None:
         # Upkeep has its own dice, so that `rng` serves the algorithm exactly as in the paper.
         dice = random.Random(self.rng.random())
-        self._hello_at = now + self.settings["patience"] * self.rng.random()
+        hello_at = now + self.settings["patience"] * self.rng.random()
         self.books = Books(self.reading, len(self.neighbours), dice.randrange(2**16, 2**29))
-        self.upkeep = upkeep.Upkeep(self.settings, dice, now)
+        self.upkeep = liveness.Liveness(self.settings, dice, now)
+        self.greeting = Greeting(self.upkeep, len(self.neighbours), hello_at)
         self.links = self.books.links
         self.ready = False  # until every neighbour has been met or given up
         self.fire_at = self._repeat_at = math.inf
         self._newest = (self.books.number, self.reading, b"", 0)
-        self._said_at = self._greeted_at = -math.inf
-        self._unmet = len(self.links)
+        self._said_at = -math.inf
         self._salt = self._epoch = 0
         self._peak = 0.0  # the largest term that an event has taken out of the books
         for link in self.links:
@@ -142,11 +139,11 @@ class Ledger(Protocol):
                 self.deadline = fire_at if fire_at < chores_at else chores_at
                 return
         kind, number = message[0], message[1]
-        known = peer.degree and -_SAME_LIFE < number - peer.heard < _SAME_LIFE
+        known = knows(peer, number)
         if kind == UPDATE and known:
             self._take_update(now, peer, message)
         elif kind == HELLO:
-            self._take_hello(now, peer, message, bool(known))
+            self._take_hello(now, peer, message, known)
         elif not known:
             if kind != BYE:
                 self._meet_stranger(now, peer)
@@ -165,11 +162,10 @@ class Ledger(Protocol):
         if self._peak and self._peak > _DROWNING * (abs(self.reading) + abs(self.estimate)):
             self._start_afresh(now, min(self._epoch + 1, _LAST_EPOCH))
         upkeep = self.upkeep
-        if now >= self._hello_at:
+        if now >= self.greeting.hello_at:
             self._send_hello(now)
         if now >= upkeep.check_at:
             for link in upkeep.check(now, self.links):
-                link.leniency = min(_MAX_LENIENCY, link.leniency * (2 if link.degree else 1))
                 self._forget(now, link)
         if now >= self.fire_at:
             self.fire_at = math.inf
@@ -233,7 +229,7 @@ class Ledger(Protocol):
         if slot is None or codes[slot] > DEAF or not 0 <= epoch <= _LAST_EPOCH:
             raise Refused
         if epoch < self._epoch:
-            self._greet(now, link)
+            self.greeting.again(now, link)
             return
         if epoch > self._epoch:
             self._start_afresh(now, epoch)
@@ -241,12 +237,10 @@ class Ledger(Protocol):
         if not known:
             if link.degree:
                 self._forget(now, link)
-            if abs(number - link.heard) >= _SAME_LIFE:
-                link.leniency = 1  # it really was gone
-            link.degree, link.slot = len(codes), slot
+            self.greeting.introduce(link, number, len(codes), slot)
             link.weight = self.books.lent + 1 / link.degree
             # A gap of two, so that a relaxed update is not taken to build on a share that we hold.
-            link.heard, link.probes = number - 2, 0
+            link.heard = number - 2
             self.books.codes[link.index] = HEARD
         self._take_update(now, link, message)
         if link.first_contact and not (link.up or link.lost):
@@ -268,7 +262,7 @@ class Ledger(Protocol):
             link.announced = number
             upkeep.unsettle(now)
         if code == DEAF:
-            self._greet(now, link)
+            self.greeting.again(now, link)
             return
         link.greetings = 0
         if not (link.up or link.lost):
@@ -289,19 +283,15 @@ class Ledger(Protocol):
         """We cannot read this neighbour without its hello, and it may well lack ours."""
         if link.degree:
             self._forget(now, link)
-        if self._greet(now, link):
+        if self.greeting.again(now, link):
             self.upkeep.unsettle(now)
 
     # Links coming and going.
 
     def _raise(self, now: float, link: Link) -> None:
-        if not link.first_contact:
-            self.upkeep.unsettle(now)
-        self._unmet -= link.first_contact
-        link.up, link.first_contact = True, False
+        self.greeting.came(now, link)
         self.books.codes[link.index] = link.heard % ACKS
-        self.upkeep.check_at = min(self.upkeep.check_at, link.due)
-        if self._unmet:  # recounting at every hello would make a hub's start quadratic
+        if self.greeting.unmet:  # recounting at every hello would make a hub's start quadratic
             self.estimate = self.books.include(link)
         else:
             self._rearrange(now)
@@ -310,10 +300,8 @@ class Ledger(Protocol):
         # Not for a neighbour that never heard us: each epoch would try it again, and open another.
         if link.up and not link.greetings:
             self._peak = max(self._peak, abs(link.inbound))
-        self._unmet -= link.first_contact
-        link.up = link.lost = link.first_contact = False
-        link.degree = link.probes = link.greetings = 0
-        link.due = math.inf
+        self.greeting.went(link)
+        link.lost = False
         self.books.codes[link.index] = DEAF
         self._rearrange(now)
 
@@ -323,31 +311,19 @@ class Ledger(Protocol):
         self._epoch = epoch
 
     def _rearrange(self, now: float) -> None:
-        self.ready = self._greeted_at > -math.inf and not self._unmet
+        self.ready = self.greeting.over
         self.estimate = self.books.recount()
         if self.ready:
             self.rearranged(now)
 
     # Speaking.
 
-    def _greet(self, now: float, link: Link) -> bool:
-        """Plan another hello, ever more rarely for a neighbour that never seems to get it."""
-        patience = self.upkeep.patience
-        if now < link.next_greeting and link.greetings:
-            return False
-        link.greetings += 1
-        link.next_greeting = now + patience * 2 ** min(max(link.greetings - 8, -1), 8)
-        if now - self._greeted_at >= patience:
-            self._hello_at = min(self._hello_at, self.upkeep.soon(now))
-        return True
-
     def _send_hello(self, now: float) -> None:
-        first = self._greeted_at == -math.inf
+        first = self.greeting.said(now)
         if first:
             # The opening shares are plain parts of the reading, as on a link that is down.
             codes = bytes(max(code, HEARD) for code in self.books.codes)
             self._newest = (*self._newest[:2], codes, 0)
-        self._greeted_at, self._hello_at = now, math.inf
         roster = struct.pack(f">{len(self.neighbours)}I", *self.neighbours)
         self.send(HELLO, *self._newest, float(len(self.neighbours)), roster, self._epoch)
         if first:
@@ -364,5 +340,7 @@ class Ledger(Protocol):
 
     def _arm(self) -> None:
         upkeep = self.upkeep
-        self._chores_at = min(self._hello_at, self._repeat_at, upkeep.beacon_at, upkeep.check_at)
+        self._chores_at = min(
+            self.greeting.hello_at, self._repeat_at, upkeep.beacon_at, upkeep.check_at
+        )
         self.deadline = min(self._chores_at, self.fire_at)

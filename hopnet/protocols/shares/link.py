@@ -1,9 +1,9 @@
 """What a node knows of one neighbour, and the bytes in which it tells that neighbour so."""
 
-import math
 import struct
 import zlib
 
+from hopnet.protocols.neighbours.neighbour import Neighbour
 from hopnet.values import Value, Vector
 
 # A message holds one code for each neighbour. A code below ACKS says "I count our link, and the
@@ -19,50 +19,15 @@ LOST = 2  # "I could not work out your share; spell it out"
 _pack = struct.Struct(">d").pack
 
 
-class Link:
-    __slots__ = (
-        "announced",
-        "degree",
-        "due",
-        "first_contact",
-        "greetings",
-        "heard",
-        "inbound",
-        "index",
-        "leniency",
-        "lost",
-        "next_greeting",
-        "probes",
-        "slot",
-        "up",
-        "weight",
-    )
+class Link(Neighbour):
+    __slots__ = ("announced", "inbound", "lost", "weight")
 
     def __init__(self, index: int, zero: Value) -> None:
-        self.index = index
-        self.up = False  # whether its share counts in our estimate
-        self.degree = 0  # 0 until its hello has come
-        self.slot = 0  # our place among its neighbours
+        super().__init__(index)
         self.weight = 0.0  # c_ij
         self.inbound = zero  # m_ji
-        self.heard = -1  # the number of its newest update
         self.announced = -1  # the newest update that a beacon told us we had missed
         self.lost = False
-        self.first_contact = True
-        self.due = math.inf  # when its silence becomes suspect
-        self.probes = 0  # how often it has been asked to answer since then
-        self.leniency = 1  # doubles whenever it was wrongly given up
-        self.greetings = 0  # hellos repeated for its sake
-        self.next_greeting = -math.inf
-
-
-def find_slot(roster: bytes, address: int) -> int | None:
-    """The place of an address in a hello's list of 4-byte addresses."""
-    wanted = address.to_bytes(4)
-    at = roster.find(wanted)
-    while at > 0 and at % 4:
-        at = roster.find(wanted, at + 1)
-    return None if at < 0 else at // 4
 
 
 def digest(share: Value, salt: int) -> int:

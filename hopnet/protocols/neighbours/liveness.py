@@ -8,10 +8,13 @@ node which was itself asleep blames nobody on waking.
 
 import random
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from hopnet.parameters import Conditions, Duration, Number, Parameter
-from hopnet.protocols.shares.link import Link
+from hopnet.protocols.neighbours.neighbour import Neighbour
+
+Link = TypeVar("Link", bound=Neighbour)
+_MAX_LENIENCY = 32
 
 
 def _keepalive(site: Conditions) -> float:
@@ -26,7 +29,7 @@ PARAMETERS: Mapping[str, Parameter] = {
 }
 
 
-class Upkeep:
+class Liveness:
     __slots__ = (
         "_dice",
         "_interval",
@@ -92,6 +95,7 @@ class Upkeep:
         for link in links:
             if link.due <= now:
                 if link.probes >= self._probes * link.leniency:
+                    link.leniency = min(_MAX_LENIENCY, link.leniency * (2 if link.degree else 1))
                     silent.append(link)
                     continue
                 link.probes += 1
