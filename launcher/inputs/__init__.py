@@ -7,6 +7,15 @@ merged, skipped or guessed on the way is returned as a note.
 from launcher.inputs.networks.formats import read_topology
 from launcher.inputs.networks.topology import Topology, connect
 from launcher.inputs.readings import Readings, read_readings
+from launcher.inputs.recordings.series import read_history
 from launcher.inputs.text.decoding import read_text
 
-__all__ = ["Readings", "Topology", "connect", "read_readings", "read_text", "read_topology"]
+__all__ = [
+    "Readings",
+    "Topology",
+    "connect",
+    "read_history",
+    "read_readings",
+    "read_text",
+    "read_topology",
+]

@@ -1,5 +1,6 @@
 """A scenario's network and readings: read or generated, matched, and made one connected whole."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,8 +9,9 @@ import numpy as np
 from hopnet.errors import InputError
 from hopnet.graph import Floats, Graph
 from hopnet.recording import Recording
-from launcher.inputs import Topology, connect, read_readings, read_topology
+from launcher.inputs import Topology, connect, read_history, read_readings, read_topology
 from launcher.scenario import generators
+from launcher.scenario.replay import Replay
 from launcher.scenario.schema import Scenario
 
 
@@ -24,9 +26,10 @@ class Network:
 
 def build(scenario: Scenario, graph: Graph | None) -> Network:
     """`graph`, if given, stands in for the scenario's topology."""
-    given = Topology(graph) if graph else _topology(scenario)
-    topology, readings, notes = _with_readings(scenario, given)
-    return Network(topology.graph, readings, notes, topology.loss)
+    replay = Replay(scenario)
+    given = replay.network(Topology(graph) if graph else _topology(scenario))
+    topology, readings, notes = _with_readings(scenario, given, replay)
+    return Network(topology.graph, readings, notes, topology.loss, replay.recording(topology.graph))
 
 
 def _topology(scenario: Scenario) -> Topology:
@@ -35,9 +38,15 @@ def _topology(scenario: Scenario) -> Topology:
         if clash := [key for key in ("kind", "nodes", "degree") if getattr(table, key)]:
             raise InputError(f"topology.{clash[0]} does not go with topology.file; remove one")
         return read_topology(
-            Path(table.file), table.range, link_quality=table.link_quality, encoding=table.encoding
+            Path(table.file),
+            table.range,
+            link_quality=table.link_quality,
+            encoding=table.encoding,
+            channel=scenario.replay.channel,
         )
-    if clash := [key for key in ("range", "link_quality", "encoding") if getattr(table, key)]:
+    # Nodes that move have a range, wherever their positions come from.
+    keys = ["link_quality", "encoding", *([] if scenario.mobility else ["range"])]
+    if clash := [key for key in keys if getattr(table, key)]:
         raise InputError(f"topology.{clash[0]} needs a topology.file")
     table.kind = table.kind or "geometric"
     table.nodes = table.nodes or len(scenario.readings.values or ()) or 100
@@ -48,19 +57,25 @@ def _topology(scenario: Scenario) -> Topology:
     )
 
 
-def _with_readings(scenario: Scenario, topology: Topology) -> tuple[Topology, Floats, list[str]]:
+def _with_readings(
+    scenario: Scenario, topology: Topology, replay: Replay
+) -> tuple[Topology, Floats, list[str]]:
     """Match readings to nodes, and keep the connected network of those that have one."""
     table, ids = scenario.readings, topology.graph.ids
     notes: list[str] = []
+    values: Mapping[str, object]
     if table.file is not None:
         if table.values is not None:
             raise InputError("readings.values does not go with readings.file; remove one")
-        found = read_readings(
-            Path(table.file), table.column, ids, table.missing, encoding=table.encoding
-        )
-        values, notes = found.values, found.notes
-    elif table.column is not None:
-        raise InputError("readings.column needs a readings.file")
+        path, column, encoding = Path(table.file), table.column, table.encoding
+        if table.time is None:
+            found = read_readings(path, column, ids, table.missing, id=table.id, encoding=encoding)
+            values, notes = found.values, found.notes
+        else:
+            history = read_history(path, table.time, column, ids, id=table.id, encoding=encoding)
+            values, notes = replay.readings(history, path)
+    elif clash := [key for key in ("column", "id", "time") if getattr(table, key) is not None]:
+        raise InputError(f"readings.{clash[0]} needs a readings.file")
     elif table.values is not None:
         values = _listed(table.values, topology, scenario.topology.largest_part)
     else:

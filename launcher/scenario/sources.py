@@ -1,12 +1,13 @@
 """The tables of a scenario that say where its network and its readings come from."""
 
-from typing import Annotated, Literal
+import datetime
+from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BeforeValidator, Field
 
 from hopnet.errors import InputError
 from hopnet.values import MAX_COLUMNS
-from launcher.scenario.fields import Reading, Table
+from launcher.scenario.fields import Duration, Reading, Table
 
 
 def _columns(given: object) -> object:
@@ -14,6 +15,23 @@ def _columns(given: object) -> object:
     if not 1 <= len(names) <= MAX_COLUMNS or any(type(name) not in (str, int) for name in names):
         raise InputError(f"must be a column's name or number, or a list of 1 to {MAX_COLUMNS}")
     return given
+
+
+def _column(given: object) -> object:
+    if type(given) not in (str, int):
+        raise InputError("must be a column's name, or its number counted from 1")
+    return given
+
+
+def _moment(given: object) -> object:
+    if isinstance(given, datetime.date | datetime.time):  # TOML's own, written without quotes
+        return given.isoformat()
+    if type(given) not in (str, int, float) or given != given:
+        raise InputError('must be seconds, or a date such as "2014-01-31T12:00:00"')
+    return given
+
+
+Columns: TypeAlias = Annotated[str | int | list[str | int], BeforeValidator(_columns)]
 
 
 class TopologyTable(Table):
@@ -31,14 +49,19 @@ class TopologyTable(Table):
 class ReadingsTable(Table):
     values: list[Reading] | None = None
     file: str | None = None
-    column: Annotated[str | int | list[str | int], BeforeValidator(_columns)] | None = None
+    column: Columns | None = None
+    id: Annotated[str | int, BeforeValidator(_column)] | None = None
+    time: Columns | None = None
     missing: Literal["error", "drop"] = "error"
     encoding: str | None = None
 
 
 class ReplayTable(Table):
-    pass
+    start: Annotated[float | str, BeforeValidator(_moment)] | None = None
+    speed: float | None = Field(default=None, ge=1e-6, le=1e9)
+    channel: int | None = Field(default=None, ge=0)
 
 
 class MobilityTable(Table):
-    pass
+    speed: float = Field(ge=1e-12, le=1e12)
+    pause: Duration = 0.0

@@ -33,12 +33,15 @@ class Layout:
     def only(self, nodes: Ints) -> "Layout":
         return replace(self, points=self.points[nodes])
 
-    def links_within(self, distance: float) -> Ints:
-        points, reach = self.points, distance
+    def reach(self, distance: float) -> float:
+        """The longest straight line between two points that are within `distance`."""
         if self.globe:
-            reach = 2 * EARTH_RADIUS_KM * math.sin(min(distance / EARTH_RADIUS_KM, math.pi) / 2)
+            distance = 2 * EARTH_RADIUS_KM * math.sin(min(distance / EARTH_RADIUS_KM, math.pi) / 2)
         # Coordinates far from their origin, as in UTM, bring rounding errors of their own.
-        reach = reach * (1 + _SLACK) + 4 * math.ulp(np.abs(points).max())
+        return distance * (1 + _SLACK) + 4 * math.ulp(np.abs(self.points).max())
+
+    def links_within(self, distance: float) -> Ints:
+        points, reach = self.points, self.reach(distance)
         if len(points) <= _ALL_PAIRS:
             squares = sum(np.subtract.outer(axis, axis) ** 2 for axis in points.T)
             return np.argwhere(np.triu(np.sqrt(squares) <= reach, 1))

@@ -9,6 +9,7 @@ import numpy as np
 from hopnet.errors import InputError
 from hopnet.graph import Graph, Ints, parts
 from launcher.inputs.networks.geometry import Layout
+from launcher.inputs.recordings.forms import Trace, Tracks
 from launcher.inputs.text.decoding import counted, listed, shown
 
 
@@ -19,6 +20,9 @@ class Topology:
     loss: dict[tuple[str, str], float] = field(default_factory=dict)  # by (from id, to id)
     path: Path | None = None
     layout: Layout | None = None  # set if the links came from positions and a range
+    recorded: Trace | Tracks | None = None  # if set, its links are not in the graph yet
+    format: str = ""  # in words
+    remedy: str = "add links between them"  # for a split network
 
 
 def connect(
@@ -51,7 +55,7 @@ def connect(
         )
         return replace(_only(topology, np.flatnonzero(inside)), notes=[*topology.notes, note])
 
-    fix = "add links between them"
+    fix = topology.remedy
     if layout := topology.layout:
         unit = " km" if layout.globe else ""
         fix = f"a topology.range of {layout.connecting_range(labels):.12g}{unit} connects them"

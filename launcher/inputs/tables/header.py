@@ -4,7 +4,8 @@ from collections import Counter
 from itertools import chain
 
 from launcher.inputs.tables.rows import SPACES, cells_of
-from launcher.inputs.text.names import ID_NAMES, axes_in, ends_in, key_of
+from launcher.inputs.text.dates import is_date
+from launcher.inputs.text.names import ID_NAMES, axes_in, ends_in, is_time_name, key_of
 from launcher.inputs.text.numerals import is_missing, is_number
 
 _TITLE_ROWS = 30
@@ -25,10 +26,14 @@ def usual_width(rows: list[list[str]]) -> int:
     return max(len(trimmed(row)) for row in rows if len(row) == usual)
 
 
-def find_start(rows: list[list[str]]) -> tuple[int, bool]:
+def find_start(rows: list[list[str]], named: list[str]) -> tuple[int, bool]:
     """The table's first row, past any title, and whether that row is a header."""
     top = range(min(len(rows), _TITLE_ROWS))
     width = usual_width(rows[len(rows) // 2 :])
+    if wanted := {key_of(name) for name in named if not is_number(name)}:
+        for index in top:
+            if len(trimmed(rows[index])) == width and wanted <= set(map(key_of, rows[index])):
+                return index, True
     # A title such as "Links from A to B" can have known names too, so the best fit wins.
     fits = {index: _header_fit(rows, index, width) for index in top}
     for index in sorted(top, key=lambda index: fits[index], reverse=True):
@@ -65,10 +70,12 @@ def _header_fit(rows: list[list[str]], index: int, width: int) -> tuple[int, ...
 
 
 def _names_by_number(row: list[str], below: list[list[str]]) -> bool:
-    """Columns named by year or hour, after "station" or the corner that pandas leaves empty."""
+    """Columns named by year or by node, after "station", "time" or pandas' empty corner."""
     firsts = {other[0] for other in below}
     if not row[0]:
         return any(firsts)
+    if is_time_name(row[0]) or (all(map(is_date, firsts)) and not is_date(row[0])):
+        return row[0] not in firsts and all(is_number(first) or is_date(first) for first in firsts)
     return key_of(row[0]) in ("node", "nodeid", "station", "sensor") and row[1] not in firsts
 
 

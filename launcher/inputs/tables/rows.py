@@ -3,8 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 
 from hopnet.errors import InputError
@@ -22,23 +22,22 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#.*)|(\S+)')
 _ATTRIBUTES = re.compile(r"[\s,;]\{(?:\}$|')")
 
 
-def split_comments(text: str) -> tuple[list[str], dict[int, str]]:
-    """All lines, with comments blanked so that numbering holds; and the comments by line."""
-    lines, comments = text.split("\n"), {}
-    for index, line in enumerate(lines):
+def without_comments(lines: Iterable[str], comments: dict[int, str] | None = None) -> Iterator[str]:
+    """All lines, with comments blanked so that numbering holds. `comments` gets them by line."""
+    for number, line in enumerate(lines, 1):
         bare = line.strip()
         if not bare or bare.startswith(_COMMENT_STARTS):
-            lines[index] = ""
-            if bare:
-                comments[index + 1] = bare
-        elif bare.endswith("}") and (found := _ATTRIBUTES.search(bare)):
-            lines[index] = bare[: found.start()]
+            line = ""
+            if bare and comments is not None and len(comments) < 10_000:
+                comments[number] = bare
+        elif bare[-1] == "}" and (found := _ATTRIBUTES.search(bare)):
+            line = bare[: found.start()]
         elif ("#" in line or "//" in line) and (found := _REMARK.search(line[:4096])):
-            lines[index] = line[: found.start()]
-    return lines, comments
+            line = line[: found.start()]
+        yield line
 
 
-def find_separator(lines: list[str]) -> str:
+def find_separator(lines: Iterable[str]) -> str:
     """The separator that cuts the most lines into the same number of cells."""
     sample = [line[:20_000] for line in islice(filter(None, lines), 200)]
     cut = {mark: [cells_of(line, mark) for line in sample] for mark in ("\t", ";", ",", "|", " ")}
@@ -73,24 +72,33 @@ def cells_of(line: str, separator: str) -> list[str]:
     return [bare or inner.replace('""', '"').strip() for inner, remark, bare in words if not remark]
 
 
-def rows_of(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def rows_of(path: Path, lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not blank, with its line number."""
     if separator == SPACES:
         for number, line in enumerate(lines, 1):
             if any(cells := cells_of(line, SPACES)):
                 yield number, cells
         return
-    # A quote that is never closed swallows the extra last line, which gives it away.
-    ended = (line + "\n" for line in chain(lines, [""]))
-    reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
+    over, plain = False, True
+
+    def ended() -> Iterator[str]:
+        nonlocal over, plain
+        for line in lines:
+            plain = plain and line.isascii()
+            yield line + "\n"
+        # A quote that is never closed swallows this extra line, which gives it away.
+        over = True
+        yield "\n"
+
+    reader = csv.reader(ended(), delimiter=separator, skipinitialspace=True)
     number = 1
     try:
         for row in reader:
-            if row and reader.line_num > len(lines):
+            if row and over:
                 break
-            if any(cells := [clean(cell) for cell in row]):
+            if any(cells := list(map(str.strip if plain else clean, row))):
                 yield number, cells
-            number = reader.line_num + 1
+            number, plain = reader.line_num + 1, True
         else:
             return
     except csv.Error:

@@ -2,32 +2,55 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
-from hopnet.errors import InputError
+from hopnet.errors import InputError, suggestion
 from hopnet.graph import MAX_LINKS
 from launcher.inputs.tables.header import commented_header, find_start, trimmed, usual_width
-from launcher.inputs.tables.rows import SPACES, cells_of, find_separator, rows_of, split_comments
-from launcher.inputs.text.decoding import at, counted, quoted, shown
-from launcher.inputs.text.names import COORDINATES, ID_NAMES, key_of, whole_ids
+from launcher.inputs.tables.rows import SPACES, cells_of, find_separator, rows_of, without_comments
+from launcher.inputs.text.decoding import TextFile, at, counted, listed, quoted, shown
+from launcher.inputs.text.names import COORDINATES, ID_NAMES, clean, key_of, whole_ids
 from launcher.inputs.text.numerals import decimal_mark, doubtful_mark, is_missing, is_number, parse
 
 MAX_LINES = MAX_LINKS
 MAX_WIDTH = 20_000
 
+# A long table is judged by its first rows, and then read as a stream.
+_SAMPLE_ROWS, _SAMPLE_CELLS = 5_000, 200_000
+# Excel reads a first line such as "sep=;" as the separator.
+_DECLARED = re.compile(r'"?sep=([,;|\t])"?[,;\t ]*\n', re.I)
+
 
 @dataclass
 class Table:
-    path: Path
+    file: TextFile
     separator: str
     header: list[str]  # empty if there is none
-    rows: list[list[str]]
+    rows: list[list[str]]  # all of them if `whole`, else the first few thousand
     lines: list[int]  # each row's line in the file
     notes: list[str]
+    whole: bool
+
+    @property
+    def path(self) -> Path:
+        return self.file.path
+
+    def stream(self) -> Iterator[tuple[int, list[str]]]:
+        """Every row with its line, also those beyond `rows`."""
+        yield from zip(self.lines, self.rows, strict=True)
+        if not self.whole:
+            last, header = self.lines[-1], self.header
+            for line, row in _rows(self.file, self.separator):
+                if line > last and not (header and row[: len(header)] == header):
+                    yield line, row
+
+    @cached_property
+    def height(self) -> int:
+        return sum(1 for _ in self.stream())
 
     @cached_property
     def keys(self) -> list[str]:
@@ -81,35 +104,70 @@ class Table:
             return [str(row) for row in range(len(self.rows))]
         return whole_ids(self.cells(column))
 
-    def check_shape(self) -> None:
-        """Refuse a row whose cells cannot be told to their columns."""
-        spaced = self.separator == SPACES
-        for index, row in enumerate(self.rows):
-            if any(row[self.width :]) or (spaced and 1 < len(row) < self.width):
-                fix = (
-                    "quote names with spaces, and write NA for an empty value"
-                    if spaced
-                    else f"quote any name or number that contains {self.separator!r}"
+    def column(self, wanted: str | int, key: str) -> int:
+        """The column that the scenario's `key` asks for, by name or by a number from 1."""
+        name, where = clean(str(wanted)), shown(self.path)
+        if isinstance(wanted, int) and 1 <= wanted <= self.width:
+            if name in self.header and self.header.index(name) != wanted - 1:
+                self.notes.append(
+                    f"{where}: {key} = {wanted} is {self.title(wanted - 1)}; "
+                    f'write "{wanted}" in quotes for the column of that name'
                 )
+            return wanted - 1
+        spellings = [(name, self.header), (_loosely(name), [_loosely(n) for n in self.header])]
+        if not {"(", "["} & set(name):  # "temp" finds "Temp (K)", but "temp (C)" must not.
+            spellings.append((key_of(name), self.keys))
+        for spelling, names in spellings:
+            if spelling and names.count(spelling) > 1:
                 raise InputError(
-                    f"{self.at(index)}: {len(row)} values where the table has "
-                    f"{counted(self.width, 'column')}; {fix}"
+                    f"{where}: several columns are named {quoted(name)}; "
+                    f"set {key} to a number, counted from 1"
                 )
+            if spelling and spelling in names:
+                return names.index(spelling)
+        fix = f"it has no header, so use a number from 1 to {self.width}"
+        if self.header:
+            fix = f"it has {listed(self.header)}{suggestion(name, [n[:80] for n in self.header])}"
+        raise InputError(f"{where}: {key} {quoted(wanted)} is not there; {fix}")
+
+    def check_shape(self) -> None:
+        for line, row in zip(self.lines, self.rows, strict=True):
+            self.filled(row, line)
+
+    def filled(self, row: list[str], line: int) -> list[str]:
+        """The row with a cell for each column. It is refused if they cannot be told apart."""
+        if len(row) == self.width:
+            return row
+        spaced = self.separator == SPACES
+        if any(row[self.width :]) or (spaced and 1 < len(row) < self.width):
+            fix = (
+                "quote names with spaces, and write NA for an empty value"
+                if spaced
+                else f"quote any name or number that contains {self.separator!r}"
+            )
+            raise InputError(
+                f"{at(self.path, line)}: {len(row)} values where the table has "
+                f"{counted(self.width, 'column')}; {fix}"
+            )
+        return row + [""] * (self.width - len(row))
 
     def number(self, row: int, column: int) -> float:
-        """A cell's number, or NaN if it is marked as missing."""
         cell = self.rows[row][column] if column < len(self.rows[row]) else ""
+        return self.value(cell, column, self.lines[row])
+
+    def value(self, cell: str, column: int, line: int) -> float:
+        """A cell's number, or NaN if it is marked as missing."""
         value = parse(cell)
         if math.isnan(value) and not is_missing(cell):
             raise InputError(
-                f"{self.at(row)}: {quoted(cell)} in {self.title(column)} is not a number; "
+                f"{at(self.path, line)}: {quoted(cell)} in {self.title(column)} is not a number; "
                 "write a plain number without a unit, or NA if there is none"
             )
         if (mark := doubtful_mark(cell)) and not self._is_decimal(mark, column):
             raise InputError(
-                f"{self.at(row)}: {quoted(cell)} in {self.title(column)} could be {value:g} or "
-                f"{cell.replace(mark, '')}; write it without a thousands mark, or with a fourth "
-                "decimal"
+                f"{at(self.path, line)}: {quoted(cell)} in {self.title(column)} could be "
+                f"{value:g} or {cell.replace(mark, '')}; write it without a thousands mark, or "
+                "with a fourth decimal"
             )
         return value
 
@@ -130,26 +188,53 @@ class Table:
         return marks
 
 
-def parse_table(path: Path, text: str) -> Table:
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{shown(path)}: past the limit of {MAX_LINES:,} lines; use a part of it")
-    # Excel reads a first line such as "sep=;" as the separator.
-    declared = re.match(r'"?sep=([,;|\t])"?[,;\t ]*(?=\n)', text, re.I)
-    lines, comments = split_comments(text[declared.end() :] if declared else text)
-    separator = declared[1] if declared else find_separator(lines)
-    numbers, rows = [], []
-    for number, cells in rows_of(path, lines, separator):
+def _loosely(name: str) -> str:
+    return "".join(name.casefold().replace("_", " ").split())
+
+
+def _lines(file: TextFile, comments: dict[int, str] | None = None) -> Iterator[str]:
+    lines = file.lines()
+    if _DECLARED.match(file.head):
+        blanks = next(number for number, line in enumerate(lines, 1) if line.strip())
+        lines = chain([""] * blanks, lines)
+    yield from without_comments(islice(lines, MAX_LINES + 1), comments)
+    if next(lines, None) is not None:
+        raise InputError(
+            f"{shown(file.path)}: past the limit of {MAX_LINES:,} lines; use a part of it"
+        )
+
+
+def _rows(
+    file: TextFile, separator: str, comments: dict[int, str] | None = None
+) -> Iterator[tuple[int, list[str]]]:
+    return rows_of(file.path, _lines(file, comments), separator)
+
+
+def parse_table(file: TextFile, *, whole: bool = False, named: Collection[object] = ()) -> Table:
+    """`named` has the columns that the user asks for; a row that has those names is the header."""
+    path, declared = file.path, _DECLARED.match(file.head)
+    separator = declared[1] if declared else find_separator(_lines(file))
+    comments: dict[int, str] = {}
+    rows: list[list[str]] = []
+    numbers, size = [], 0
+    for number, cells in _rows(file, separator, comments):
+        if not whole and (len(rows) >= _SAMPLE_ROWS or (size > _SAMPLE_CELLS and len(rows) > 40)):
+            break
         numbers.append(number)
         rows.append(cells)
+        size += len(cells)
+    else:
+        whole = True
     if not rows:
         raise InputError(f"{shown(path)}: has no data, only blank lines or comments; add some rows")
 
-    start, has_header = find_start(rows)
+    start, has_header = find_start(rows, [name for name in named if isinstance(name, str)])
     notes = []
     if start:
+        title = next(islice(_lines(file), numbers[0] - 1, None))
         notes.append(
             f"{at(path, numbers[0])}: skipped {counted(start, 'line')} above the table, "
-            f"starting {quoted(lines[numbers[0] - 1].strip())}"
+            f"starting {quoted(title.strip())}"
         )
     header = trimmed(rows[start]) if has_header else []
     if not has_header:
@@ -167,7 +252,7 @@ def parse_table(path: Path, text: str) -> Table:
                 f"{at(path, line)}: skipped as a comment; if {quoted(cells[0])} is a node, quote it"
             )
             break
-    table = Table(path, separator, header, rows, numbers, notes)
+    table = Table(file, separator, header, rows, numbers, notes, whole)
     if table.width > MAX_WIDTH:
         raise InputError(f"{table.at(0)}: past the limit of {MAX_WIDTH:,} columns; remove some")
     return table

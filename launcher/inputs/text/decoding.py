@@ -1,91 +1,216 @@
 """From a file's bytes to text. Every user's file is decoded here and nowhere else."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
 import os
 import re
 import stat
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from hopnet.errors import InputError
 
 MAX_BYTES = 128 * 2**20
 
+_BLOCK = 2**16
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_PACKED: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it",
-    b"\xfd7zXZ": "compressed with xz; unpack it",
-    b"%PDF-": "a PDF document; save the data as plain text",
-    b"{\\rtf": "a rich-text document; save it as plain text",
+    rb"(?s)PK\x03\x04.{26}\w+\.npy": (
+        "a NumPy or SciPy .npz archive; save the matrix with numpy.save or scipy.io.mmwrite"
+    ),
+    rb"PK\x03\x04": "an Excel workbook or a zip archive; save the sheet as CSV, or unpack it",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    rb"MATLAB \d\.\d MAT|# Created by Octave": (
+        "a MATLAB or Octave file; save the matrix as CSV with writematrix or csvwrite"
+    ),
+    rb"\x93NUMPY": "a NumPy array, which is read only as a network; save it with numpy.savetxt",
+    rb"\x89HDF": "an HDF5 file; save the data as CSV",
+    rb"PAR1\x15|ARROW1\0": "a Parquet or Feather file; save the table as CSV",
+    rb"\x80[\x02-\x05]": "a Python pickle, which could run code; save it as CSV or GraphML",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it",
+    rb"%PDF-": "a PDF document; save the data as plain text",
+    rb"\{\\rtf": "a rich-text document; save it as plain text",
 }
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
 
 
 def read_text(path: Path) -> str:
     """The file's text, without a byte-order mark and with "\\n" for every line end."""
-    return decode(path, None)[0]
+    return TextFile(path).text()
 
 
-def decode(path: Path, encoding: str | None, table: str = "") -> tuple[str, list[str]]:
-    """The text, and a note if its encoding was a guess. `table` has the scenario's keys for it."""
-    data = _read_bytes(path)
-    for start, what in _NOT_TEXT.items():
-        if data.startswith(start):
-            raise InputError(f"{shown(path)}: this is {what}")
-    notes = []
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if chosen := marked or encoding or _wide_encoding(data):
-        text = _decode_as(path, data, chosen, table)
-    else:
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError as error:
-            if declared := _DECLARED.match(data):
-                text = _decode_as(path, data, declared[1].decode(), table)
-            else:
-                # Windows-1252 leaves five bytes undefined; Latin-1 takes any.
-                guess = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
-                text = data.decode(guess)
-                notes.append(
-                    f"{at(path, _line_of(text[: error.start]))}: not UTF-8, so the file was read "
-                    f"as {guess}; if names look wrong, set {table}.encoding"
-                )
-    # Joined files have marks inside, DOS ends a file with Ctrl-Z, and a CSV writer on Windows
-    # can double the CR.
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        where = at(path, _line_of(text[: text.index("\0")]))
-        raise InputError(f"{where}: a zero byte, as in binary data; save the file as plain text")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
-
-
-def _read_bytes(path: Path) -> bytes:
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
     try:
-        status = os.stat(path)
-        if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{shown(path)}: this is a folder; name a file in it")
-        if status.st_size <= MAX_BYTES:
-            with open(path, "rb") as file:
-                # A pipe or device has no size, and may have no end.
-                data = file.read(-1 if stat.S_ISREG(status.st_mode) else MAX_BYTES + 1)
-            if len(data) <= MAX_BYTES:
-                return data
-    except FileNotFoundError:
-        raise InputError(f"{shown(path)}: no such file; check the name and folder") from None
-    except OSError as error:
-        raise InputError(f"{shown(path)}: cannot be read: {error.strerror}") from None
-    raise InputError(
-        f"{shown(path)}: larger than the limit of {MAX_BYTES >> 20} MiB; "
-        "keep only the rows and columns that are needed"
-    )
+        yield
+    except MemoryError:
+        raise InputError(
+            f"{shown(path)}: too large for the memory at hand; use a part of it, or allow more"
+        ) from None
+
+
+class TextFile:
+    """A file, perhaps compressed, that can be passed over many times without being held whole.
+
+    `table` is the scenario's table that has an `encoding` key for it.
+    """
+
+    def __init__(self, path: Path, encoding: str | None = None, table: str = "") -> None:
+        self.path, self._asked, self._table = path, encoding, table
+        self.notes: list[str] = []
+        self._piped: bytes | None = None
+        self.start = next(self.blocks(), b"")
+
+    @property
+    def suffix(self) -> str:
+        return Path(re.sub(r"\.(gz|bz2|xz)$", "", self.path.name.lower())).suffix
+
+    @cached_property
+    def head(self) -> str:
+        """Enough of the text to tell its format by."""
+        head = ""
+        for piece in self._pieces():
+            if len(head := (head + piece).lstrip()) >= _BLOCK // 8:
+                break
+        return head
+
+    def text(self) -> str:
+        return "".join(self._pieces())
+
+    def lines(self) -> Iterator[str]:
+        begun: list[str] = []
+        for piece in self._pieces():
+            *ended, rest = piece.split("\n")
+            if ended:
+                ended[0], begun = "".join([*begun, ended[0]]), []
+                yield from ended
+            begun.append(rest)
+        yield "".join(begun)
+
+    def blocks(self) -> Iterator[bytes]:
+        where, size = shown(self.path), 0
+        try:
+            with self._open() as file:
+                magic = file.read(10)
+                file.seek(0)
+                unpack = next((how for mark, how in _PACKED.items() if re.match(mark, magic)), None)
+                stream = unpack(file) if unpack else file
+                while block := stream.read(_BLOCK):
+                    self._check_size(size := size + len(block))
+                    yield block
+        except FileNotFoundError:
+            raise InputError(f"{where}: no such file; check the name and folder") from None
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            if isinstance(error, OSError) and error.strerror:
+                raise InputError(f"{where}: cannot be read: {error.strerror}") from None
+            raise InputError(
+                f"{where}: the compressed data is damaged or cut short; fetch or pack it again"
+            ) from None
+
+    def _open(self) -> io.BufferedIOBase:
+        if self._piped is None:
+            status = os.stat(self.path)
+            if stat.S_ISDIR(status.st_mode):
+                raise InputError(f"{shown(self.path)}: this is a folder; name a file in it")
+            self._check_size(status.st_size)
+            if stat.S_ISREG(status.st_mode):
+                return open(self.path, "rb")
+            # A pipe or device can be read only once, has no size, and may have no end.
+            with open(self.path, "rb") as file:
+                self._piped = file.read(MAX_BYTES + 1)
+            self._check_size(len(self._piped))
+        return io.BytesIO(self._piped)
+
+    def _check_size(self, size: int) -> None:
+        if size > MAX_BYTES:
+            raise InputError(
+                f"{shown(self.path)}: larger than the limit of {MAX_BYTES >> 20} MiB; "
+                "keep only the rows and columns that are needed"
+            )
+
+    @cached_property
+    def _encoding(self) -> str:
+        for mark, what in _NOT_TEXT.items():
+            if re.match(mark, self.start):
+                raise InputError(f"{shown(self.path)}: this is {what}")
+        marked = next((name for mark, name in _MARKS if self.start.startswith(mark)), None)
+        if chosen := marked or self._asked or _wide_encoding(self.start):
+            return chosen
+        decoder, line = codecs.getincrementaldecoder("utf-8")(), 1
+        try:
+            for block in chain(self.blocks(), [b""]):
+                line += _line_ends(decoder.decode(block, not block))
+        except UnicodeDecodeError as error:
+            if declared := _DECLARED.match(self.start):
+                return declared[1].decode()
+            line += _line_ends(error.object[: error.start].decode())
+            # Windows-1252 leaves five bytes undefined; Latin-1 takes any.
+            odd = any(re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) for block in self.blocks())
+            guess = "latin-1" if odd else "cp1252"
+            self.notes.append(
+                f"{at(self.path, line)}: not UTF-8, so the file was read as {guess}; "
+                f"if names look wrong, set {self._table}.encoding"
+            )
+            return guess
+        return "utf-8"
+
+    def _pieces(self) -> Iterator[str]:
+        encoding, table = self._encoding, self._table
+        try:
+            b"0000".decode(encoding, "ignore")  # refuses codecs that do not give text
+            decoder = codecs.getincrementaldecoder(encoding)()
+        except (LookupError, ValueError):
+            raise InputError(
+                f"{shown(self.path)}: the encoding {quoted(encoding)} is unknown; "
+                f"set {table}.encoding to a name such as 'utf-8', 'cp1252' or 'shift_jis'"
+            ) from None
+        line, held = 1, ""
+        for block in chain(self.blocks(), [b""]):
+            try:
+                text = held + decoder.decode(block, not block).replace("\ufeff", "")
+            except UnicodeError as error:
+                cause = "the text"
+                if isinstance(error, UnicodeDecodeError):
+                    line += _line_ends(
+                        held + error.object[: error.start].decode(encoding, "ignore")
+                    )
+                    cause = f"byte 0x{error.object[error.start]:02x}"
+                raise InputError(
+                    f"{at(self.path, line)}: {cause} is not valid in {encoding}; "
+                    "save the file as UTF-8" + (f", or set {table}.encoding" if table else "")
+                ) from None
+            # Joined files have marks inside, DOS ends a file with Ctrl-Z, and a CSV writer on
+            # Windows can double the CR. What such a character means depends on what follows it.
+            kept = text.rstrip("\r\x1a\0" if block else "\x1a\0")
+            held = text[len(kept) :][-_BLOCK:]
+            text = kept.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            if "\0" in text:
+                where = at(self.path, line + _line_ends(text[: text.index("\0")]))
+                raise InputError(
+                    f"{where}: a zero byte, as in binary data; save the file as plain text"
+                )
+            line += text.count("\n")
+            yield text
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -100,24 +225,8 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_as(path: Path, data: bytes, encoding: str, table: str) -> str:
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = _line_of(data[: error.start].decode(encoding, "ignore"))
-        raise InputError(
-            f"{at(path, line)}: byte 0x{data[error.start]:02x} is not valid in {encoding}; "
-            "save the file as UTF-8" + (f", or set {table}.encoding" if table else "")
-        ) from None
-    except (LookupError, ValueError):
-        raise InputError(
-            f"{shown(path)}: the encoding {quoted(encoding)} is unknown; "
-            f"set {table}.encoding to a name such as 'utf-8', 'cp1252' or 'shift_jis'"
-        ) from None
-
-
-def _line_of(before: str) -> int:
-    return 1 + max(before.count("\n"), before.count("\r"))
+def _line_ends(text: str) -> int:
+    return max(text.count("\n"), text.count("\r"))
 
 
 def shown(path: Path) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 
 from hopnet.errors import InputError
@@ -28,6 +28,11 @@ _SYNONYMS = {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"}
 _AXIS = re.compile(
     r"(?:pos|position|coord|gps)?(x|y|z|lat|latitude|lon|long|lng|longitude)"
     r"(?:pos|position|coord|coordinate)?(?:m|km|cm|mm|ft|deg|degrees|dd)?"
+)
+_TIME = re.compile(
+    r"(?:unix|epoch|utc|local|sim|start|end|elapsed)?(?:t|ts|time|timestamp|date|datetime|epoch"
+    r"|when|seconds?|secs?|minutes?|hours?|days?|step|timestep|zeit|datum|temps|heure|fecha|hora)"
+    r"(?:s|sec|ms|us|ns|min|h|utc)?"
 )
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060]) | {0xA0: " "}
@@ -55,6 +60,10 @@ def axes_in(keys: Collection[str]) -> tuple[str, ...]:
     return ()
 
 
+def is_time_name(name: str) -> bool:
+    return bool(_TIME.fullmatch(key_of(name)))
+
+
 def clean(text: str) -> str:
     """Make text that looks the same be the same."""
     if not text.isascii():
@@ -74,6 +83,14 @@ def check_id(name: str, where: str) -> None:
 
 def whole_ids(cells: Sequence[str]) -> Sequence[str]:
     """Turn a column of 1.0, 2.0, ... into 1, 2, ...; beside "1.1", "1.0" is a name and stays."""
-    if all(_WHOLE_FLOAT.fullmatch(cell) and float(cell).is_integer() for cell in cells):
-        return [str(int(float(cell))) for cell in cells]
-    return cells
+    return list(map(id_spelling(cells), cells))
+
+
+def id_spelling(sample: Iterable[str]) -> Callable[[str], str]:
+    """What `whole_ids` does to each cell of a column that starts with `sample`."""
+    return _whole if all(_whole(cell) != cell for cell in sample) else str
+
+
+def _whole(cell: str) -> str:
+    whole = _WHOLE_FLOAT.fullmatch(cell) and float(cell).is_integer()
+    return str(int(float(cell))) if whole else cell

@@ -39,7 +39,7 @@ def test_a_named_or_declared_code_page_is_used(write):
         (b"a b", "klingon", "unknown; set topology.encoding"),
         (b"a b", "hex", "unknown"),
         (b"PK\x03\x04rest", None, "workbook"),
-        (gzip.compress(b"a b", mtime=0), None, "gzip"),
+        (gzip.compress(b"a b", mtime=0)[:-6], None, "cut short"),
         (bytes(range(256)), None, "binary"),
         (b" \n", None, "is empty"),
     ],

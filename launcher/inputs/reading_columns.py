@@ -1,0 +1,188 @@
+"""Which columns of a table of readings hold the ids and the values."""
+
+import re
+from collections.abc import Collection
+from typing import TypeAlias
+
+from hopnet.errors import InputError
+from hopnet.values import MAX_COLUMNS, MAX_READING
+from launcher.inputs.tables.table import Table, parse_table
+from launcher.inputs.text.dates import is_date
+from launcher.inputs.text.decoding import TextFile, at, quoted, shown
+from launcher.inputs.text.names import COORDINATES, ID_NAMES, is_time_name, whole_ids
+from launcher.inputs.text.numerals import is_number
+
+Wanted: TypeAlias = str | int | list[str | int]
+
+_ID_LIKE = re.compile(r"node|sensor|station|mote|device|agent|host|site|addr|^id|(?<!hum)id$")
+_COUNTER_LIKE = re.compile(
+    r"(?:row|line|record|seq|s|serial)?(?:no|nr|n|num|number|id)?|index|idx|i"
+)
+
+
+def readings_table(file: TextFile, named: Collection[object], *, whole: bool) -> Table:
+    if file.head.startswith(('{"', "{\n", "[{", "[\n", "<?xml")):
+        raise InputError(f"{shown(file.path)}: readings must be a table; save them as CSV")
+    table = parse_table(file, whole=whole, named=named)
+    if table.width < 2:
+        raise InputError(
+            f"{shown(file.path)}: has one column, but each reading needs its node's id beside it; "
+            "add the ids, or list the numbers in readings.values"
+        )
+    return table
+
+
+def refuse_series(table: Table, known: set[str]) -> None:
+    """In a table with a column for each node, times would pass for ids."""
+    first, *rest = table.header or table.rows[0]
+    named = known.intersection(whole_ids(rest))
+    if table.header and not set(table.keys).isdisjoint(ID_NAMES):
+        return
+    # pandas numbers the columns of vector readings as hopnet numbers nodes, but seldom as many.
+    if (len(named) == len(known) > 2 and first not in known) or (
+        table.header and named and (is_time_name(first) or is_date(table.rows[0][0]))
+    ):
+        raise InputError(
+            f"{shown(table.path)}: could have a column for each node and a row for each time, or "
+            "a row for each node; set readings.time = 1 and no readings.column to replay it, or "
+            "readings.id = 1 if the first column holds ids"
+        )
+
+
+def id_and_values(
+    table: Table,
+    known: set[str],
+    id: str | int | None,
+    column: Wanted | None,
+    times: Collection[int] = (),
+) -> tuple[int | None, list[int]]:
+    """The column of ids, or None if the rows are numbered, and the columns of values."""
+    wanted = [] if column is None else column if isinstance(column, list) else [column]
+    if column is not None and not 1 <= len(wanted) <= MAX_COLUMNS:
+        raise InputError(f"readings.column: list 1 to {MAX_COLUMNS} columns, not {len(wanted)}")
+    columns = [table.column(name, "readings.column") for name in wanted]
+    if id is not None:
+        id_column: int | None = table.column(id, "readings.id")
+    elif times:
+        id_column = _id_in_series(table, known, [*times, *columns])
+    else:
+        id_column = _id_column(table, known, columns)
+    for index in (*columns, id_column):
+        if index is not None and (index in times or (index == id_column and index in columns)):
+            raise InputError(
+                f"{shown(table.path)}: {table.title(index)} holds the "
+                f"{'times' if index in times else 'node ids'}; set readings."
+                f"{'column' if index in columns else 'id'} to another (columns count from 1)"
+            )
+    return id_column, columns or [_only_candidate(table, id_column, times)]
+
+
+def _id_column(table: Table, known: set[str], values: list[int]) -> int | None:
+    """The likeliest id column, unless another names far more nodes, as labels may."""
+
+    def matching(index: int) -> int:
+        return len(known.intersection(table.ids(index)))
+
+    candidates = table.id_columns()
+    if not candidates:
+        return None
+    matches = {index: matching(index) for index in candidates}
+    if not any(matches.values()):
+        others = (i for i in range(table.width) if _is_words(table, i) or _named_as_id(table, i))
+        matches |= {index: matching(index) for index in others}
+    # An unnamed row counter matches generated ids by chance, so it never beats a named column.
+    if table.header[:1] == [""] and any(count for index, count in matches.items() if index):
+        matches.pop(0, None)
+    best = next(index for index, count in matches.items() if 2 * count >= max(matches.values()))
+    names = list(table.ids(best))
+    timed = bool(table.header) and is_time_name(table.header[best])
+    counts = any(names == [str(n + first) for n in range(len(names))] for first in (0, 1))
+    if not (timed or counts) or not matches[best]:
+        return best
+
+    counter = not table.header or timed or _COUNTER_LIKE.fullmatch(table.keys[best])
+    rivals = [
+        index
+        for index in table.used
+        if index not in (best, *values)
+        and (values or sum(not _is_words(table, i) for i in table.used if i != best) > 1)
+        and (_named_as_id(table, index) or (counter and not _named_as_id(table, best)))
+        and not (table.header and table.keys[index] in COORDINATES)
+        and matching(index) >= max(2, matches[best])
+        and list(table.ids(index)) != names
+    ]
+    if not (rivals or timed):
+        return best
+    if len(rivals) == 1 and counter and _named_as_id(table, rivals[0]) > _named_as_id(table, best):
+        return rivals[0]
+    raise _which_ids(table, [best, *rivals])
+
+
+def _id_in_series(table: Table, known: set[str], taken: list[int]) -> int:
+    free = [index for index in table.used if index not in taken]
+    named = [i for i in dict.fromkeys([*table.id_columns(), *free]) if i in free]
+    named = [index for index in named if _named_as_id(table, index)]
+
+    def share(index: int) -> float:
+        return sum(map(known.__contains__, table.ids(index))) / len(table.rows)
+
+    # A table sorted by node may start with thousands of rows of a node outside the network.
+    if named and not any(map(share, free)):
+        return named[0]
+    if matching := [index for index in named if share(index)]:
+        # An "id" that no two rows share numbers the records, not the nodes.
+        return min(matching, key=lambda index: len(set(table.ids(index))) == len(table.rows))
+    best = named[:1] or [i for i in free if 2 * share(i) >= max(map(share, free))]
+    if len(best) == 1:
+        return best[0]
+    raise _which_ids(table, best)
+
+
+def _which_ids(table: Table, columns: list[int]) -> InputError:
+    cause = "no column holds node ids, and the header names no nodes"
+    if len(columns) == 1:
+        cause = f"{table.title(columns[0])} could hold times or node ids"
+    elif columns:
+        cause = f"the node ids could be in {' or '.join(map(table.title, columns[:5]))}"
+    return InputError(f"{shown(table.path)}: {cause}; choose their column with readings.id")
+
+
+def _named_as_id(table: Table, index: int) -> bool:
+    key = table.keys[index] if table.header else ""
+    return key in ID_NAMES or bool(_ID_LIKE.search(key))
+
+
+def _is_words(table: Table, index: int) -> bool:
+    return not any(map(is_number, table.cells(index)))
+
+
+def _only_candidate(table: Table, id_column: int | None, times: Collection[int]) -> int:
+    free = [index for index in range(table.width) if index != id_column and index not in times]
+    numeric = [index for index in free if not _is_words(table, index)]
+    if table.header and len(free) > 1:
+        # A lone "x" or "y" is a reading; with its partner it is a position.
+        position = COORDINATES if len(set(table.keys) & set(COORDINATES)) > 1 else ()
+        numeric = [
+            i for i in numeric if table.header[i] and table.keys[i] not in (*position, *ID_NAMES)
+        ]
+        if len(numeric) > 1 and id_column and table.keys[0] in ("no", "nr", "row", "index"):
+            numeric = [index for index in numeric if index]
+    if len(numeric) == 1 or len(free) == 1:
+        return (numeric or free)[0]
+    cause = "no column looks like readings"
+    if numeric:
+        cause = f"the readings could be in {' or '.join(map(table.title, numeric[:10]))}"
+    raise InputError(f"{shown(table.path)}: {cause}; choose with readings.column")
+
+
+def readings_in(table: Table, row: list[str], columns: list[int], line: int) -> list[float]:
+    """A row's values, with NaN for each that is missing."""
+    values = []
+    for column in columns:
+        values.append(table.value(row[column] if column < len(row) else "", column, line))
+        if abs(values[-1]) > MAX_READING:
+            raise InputError(
+                f"{at(table.path, line)}: {quoted(row[column])} in {table.title(column)} is too "
+                f"large; readings must be finite and within ±{MAX_READING:g}"
+            )
+    return values

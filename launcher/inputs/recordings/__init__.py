@@ -1,0 +1,1 @@
+"""Files in which readings, links or positions change with time."""

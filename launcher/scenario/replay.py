@@ -1,0 +1,245 @@
+"""From recordings on their own clocks to what changes in the seconds of a run."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hopnet.errors import InputError
+from hopnet.graph import Floats, Graph, Ints
+from hopnet.recording import LinkChanges, Movement, ReadingChanges, Recording
+from launcher.inputs import Topology
+from launcher.inputs.networks.geometry import Layout
+from launcher.inputs.readings import near_miss
+from launcher.inputs.recordings.contacts import contacts
+from launcher.inputs.recordings.forms import Series, Trace, Tracks, differs, runs
+from launcher.inputs.recordings.series import History
+from launcher.inputs.text.dates import BadTime, Clock
+from launcher.inputs.text.decoding import counted, listed, shown
+from launcher.scenario.mobility import random_waypoints
+from launcher.scenario.schema import Scenario
+
+WALK_SECONDS = 60.0
+# Seconds from here on are taken to count from 1970, so that they can be set against dates.
+_UNIX = 1e8
+
+
+@dataclass(frozen=True)
+class _Window:
+    """The stretch of a recording that is played."""
+
+    start: float
+    last: float
+    speed: float
+
+    @property
+    def seconds(self) -> float:
+        return (self.last - self.start) / self.speed
+
+    def cut(self, series: Series, initial: float = math.nan) -> Series:
+        """In the run's seconds, with one row for each key at 0, and then only real changes."""
+        times = np.maximum(series.times - self.start, 0) / self.speed
+        kept = np.roll(differs(series.keys, times), -1) & (series.times <= self.last)
+        keys, times, values = series.keys[kept], times[kept], series.values[kept]
+        kept = differs(keys, values)
+        if not math.isnan(initial):
+            kept &= ~(differs(keys) & (values == initial))
+        return Series(keys[kept], times[kept], values[kept])
+
+    def describe(self, clock: Clock) -> str:
+        return f"played from {clock.show(self.start)} for {self.seconds:.6g} s"
+
+
+class Replay:
+    """Gathers what changes in a scenario, with nodes numbered as in the whole of its topology."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._until: float = getattr(scenario.stop, "after", None) or math.inf
+        self._ends: list[float] = []
+        self._started: list[bool] = []  # whether replay.start applied, for each file
+        self._ids: list[str] = []
+        self._readings: Series | None = None
+        self._links: Series | None = None
+        self._tracks: Tracks | None = None
+
+    def network(self, topology: Topology) -> Topology:
+        """The topology with every pair that is ever linked, and its positions at the start."""
+        recorded, self._ids = topology.recorded, topology.graph.ids
+        where = shown(topology.path) if topology.path else "mobility"
+        if self._scenario.mobility:
+            if recorded or topology.loss:
+                raise InputError(
+                    f"mobility does not go with the recorded links or movement of {where}; "
+                    "remove one"
+                )
+            return self._walk(topology)
+        if isinstance(recorded, Trace):
+            window = self._window(where, recorded.clock, recorded.first, recorded.last)
+            self._links = window.cut(recorded.deliveries, 0.0)
+            channel = self._scenario.replay.channel
+            how = "the mean of its channels" if channel is None else f"channel {channel}"
+            note = f"{where}: read as a K7 trace, {how}, {window.describe(recorded.clock)}"
+            return self._union(topology, note, "play more of the trace")
+        if isinstance(recorded, Tracks):
+            first, last = float(recorded.times.min()), float(recorded.times.max())
+            window = self._window(where, Clock(), first, last, rests=True)
+            reach = Layout(recorded.points).reach(self._scenario.topology.range or 0.0)
+            points = np.hstack([recorded.points, recorded.points[:, :2]])
+            self._move(replace(recorded, points=points), reach, window)
+            note = f"{where}: read as {topology.format}, {window.describe(Clock())}"
+            return self._union(topology, note, "raise topology.range or play more of the movement")
+        return topology
+
+    def _walk(self, topology: Topology) -> Topology:
+        scenario, graph = self._scenario, topology.graph
+        assert scenario.mobility
+        if graph.positions is None:
+            raise InputError(
+                "mobility needs a network with positions, such as a geometric one or a table of "
+                "positions with topology.range"
+            )
+        layout, notes = topology.layout or Layout(graph.positions), list(topology.notes)
+        distance = scenario.topology.range
+        if distance is None:
+            one, other = graph.positions[graph.links.T]
+            distance = float(np.linalg.norm(one - other, axis=1).max(initial=0))
+            if len(layout.links_within(distance)) != len(graph.links):
+                notes.append("mobility: all nodes as close as the longest link's ends are linked")
+        seconds = self._until
+        if seconds == math.inf:
+            seconds = WALK_SECONDS
+            notes.append(f"mobility: the nodes move for {seconds:g} s; stop.after sets how long")
+        speed, pause = scenario.mobility.speed, scenario.mobility.pause
+        tracks = random_waypoints(layout, graph.positions, speed, pause, seconds, scenario.seed)
+        self._ends.append(seconds)
+        self._move(tracks, layout.reach(distance), _Window(0.0, seconds, 1.0))
+        note = f"mobility: random waypoints with a range of {distance:.4g}{' km' * layout.globe}"
+        return self._union(replace(topology, notes=notes), note, "let them move for longer")
+
+    def _move(self, tracks: Tracks, reach: float, window: _Window) -> None:
+        """`tracks` has the coordinates that distances count in, and then two to draw by."""
+        tracks = tracks.between(window.start, window.last)
+        met = contacts(replace(tracks, points=tracks.points[:, :-2]), reach)
+        met = window.cut(met, 0.0)
+        one, other = np.divmod(met.keys, len(self._ids))
+        keys = np.concatenate([met.keys, other * len(self._ids) + one])
+        self._links = Series(keys, np.tile(met.times, 2), np.tile(met.values, 2))
+        times = (tracks.times - window.start) / window.speed
+        self._tracks = Tracks(tracks.starts, times, tracks.points[:, -2:])
+
+    def _union(self, topology: Topology, note: str, remedy: str) -> Topology:
+        assert self._links
+        size, tracks = len(self._ids), self._tracks
+        ends = np.sort(np.divmod(np.unique(self._links.keys), size), axis=0)
+        links = np.column_stack(np.divmod(np.unique(ends[0] * size + ends[1]), size))
+        graph = Graph(self._ids, links, tracks.points[tracks.starts[:-1]] if tracks else None)
+        changes = int((self._links.times > 0).sum()) // (2 if tracks else 1)
+        note += (
+            f": {counted(size, 'node')}, {counted(len(links), 'link')} at one time or another, "
+            f"{counted(changes, 'change')}"
+        )
+        return Topology(graph, [*topology.notes, note], path=topology.path, remedy=remedy)
+
+    def readings(self, history: History, path: Path) -> tuple[dict[str, Floats], list[str]]:
+        """The readings at the start, of the nodes that have one by then, and notes."""
+        series, clock, where = history.series, history.clock, shown(path)
+        window = self._window(where, clock, float(series.times.min()), float(series.times.max()))
+        self._readings = cut = window.cut(series)
+        rows = np.flatnonzero(cut.times == 0)
+        values = {self._ids[cut.keys[row]]: cut.values[row] for row in rows}
+        notes = list(history.notes)
+        if absent := [name for name in self._ids if name not in values]:
+            who = f"{counted(len(absent), 'node')}: {listed(absent)}"
+            firsts, when = series.times[differs(series.keys)], clock.show(window.start)
+            fix = f"{near_miss(absent, history.strangers)}; add the readings"
+            if len(firsts) == len(self._ids):
+                fix = f"; set replay.start to {clock.show(float(firsts.max()))} or later"
+            if self._scenario.readings.missing == "error":
+                raise InputError(
+                    f"{where}: no reading by {when} for {who}{fix}, or set "
+                    'readings.missing = "drop" to leave those nodes out'
+                )
+            notes.append(f"{where}: no reading by {when}, so dropped {who}")
+        changes = np.isin(cut.keys, cut.keys[rows]).sum() - len(rows)
+        notes.append(
+            f"{where}: read as readings over time, {history.layout}, {window.describe(clock)}: "
+            f"{counted(len(values), 'node')}, {counted(int(changes), 'change')}"
+        )
+        return values, notes
+
+    def _window(
+        self, where: str, clock: Clock, first: float, last: float, *, rests: bool = False
+    ) -> _Window:
+        """If the recording `rests` outside its times, it may start before them."""
+        start, speed = self._start(clock, first), self._scenario.replay.speed or 1.0
+        self._started.append(start is not None)
+        start = first if start is None else start
+        if start > last or (start < first and not rests):
+            raise InputError(
+                f"{where}: runs from {clock.show(first)} to {clock.show(last)}, but replay.start "
+                f"is {self._scenario.replay.start}; choose a time within it"
+            )
+        window = _Window(start, min(last, start + self._until * speed), speed)
+        if window.seconds > 1e10:
+            raise InputError(f"{where}: would be played for over 300 years; raise replay.speed")
+        self._ends.append(min(window.seconds, self._until))
+        return window
+
+    def _start(self, clock: Clock, first: float) -> float | None:
+        """replay.start on a recording's clock; None for a date, if the recording has none."""
+        given, ours = self._scenario.replay.start, Clock()
+        if given is None:
+            return first
+        try:
+            start = ours.read(given) if isinstance(given, str) else given
+        except BadTime as error:
+            raise InputError(f"replay.start: {error}") from None
+        if ours.dated:
+            if not (clock.dated or first > _UNIX):
+                return None
+            return start - (clock.offset if ours.kind == "date" else 0.0)
+        if clock.dated and ours.kind == "time of day":
+            return first - (first + clock.offset) % 86400 + start
+        return first + start if (clock.dated or first > _UNIX) and start < _UNIX else start
+
+    def recording(self, graph: Graph) -> Recording | None:
+        """What changes among the nodes of `graph`, which may be fewer than were recorded."""
+        self._check_keys()
+        if not self._ends:
+            return None
+        numbers = np.array([graph.index.get(name, -1) for name in self._ids])
+        readings = links = movement = None
+        if series := self._readings:
+            nodes = numbers[series.keys]
+            rows = _by_time(series, np.flatnonzero((nodes >= 0) & (series.times > 0)))
+            readings = ReadingChanges(series.times[rows], nodes[rows], series.values[rows])
+        if series := self._links:
+            senders, receivers = (numbers[end] for end in np.divmod(series.keys, len(numbers)))
+            rows = _by_time(series, np.flatnonzero((senders >= 0) & (receivers >= 0)))
+            links = LinkChanges(
+                series.times[rows], senders[rows], receivers[rows], series.values[rows]
+            )
+        if tracks := self._tracks:
+            counts = np.diff(tracks.starts)[numbers >= 0]
+            rows = runs(tracks.starts[:-1][numbers >= 0], counts)
+            starts = np.append(0, counts.cumsum())
+            movement = Movement(starts, tracks.times[rows], tracks.points[rows])
+        return Recording(max(self._ends), readings, links, movement)
+
+    def _check_keys(self) -> None:
+        given = self._scenario.replay.model_dump(exclude_none=True)
+        if "channel" in given and (self._tracks or not self._links):
+            raise InputError("replay.channel needs a K7 trace as topology.file")
+        if given and not self._started:
+            raise InputError(
+                f"replay.{next(iter(given))} needs a recording: readings.time, or a trace or "
+                "movement as topology.file"
+            )
+        if self._started and not any(self._started):
+            raise InputError("replay.start is a date, but the recording counts seconds; give those")
+
+
+def _by_time(series: Series, rows: Ints) -> Ints:
+    return rows[np.argsort(series.times[rows], kind="stable")]
