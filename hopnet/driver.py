@@ -10,28 +10,25 @@ import math
 import random
 import traceback
 from collections import deque
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from copy import copy
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 from hopnet import protocols
+from hopnet.agent import Agent, NodePlan
+from hopnet.earshot import Earshot, Hop
 from hopnet.errors import Refused, RunError
-from hopnet.faults import PERFECT, Channel, Event, Faults, Medium
-from hopnet.protocols.base import Message, Protocol
+from hopnet.faults import Event, Faults
+from hopnet.medium import Medium
+from hopnet.protocols.base import Message
+from hopnet.protocols.neighbours.discovery import Discovering
 from hopnet.user_code import Code
 from hopnet.values import Value, as_value, columns_of
 from hopnet.wire import Codec
 
-
-class NodePlan(NamedTuple):
-    name: str
-    address: int
-    neighbours: Sequence[int]
-    reading: Value
-    life: int = 0  # how often it has been restarted; only seeds its random source
+__all__ = ["Agent", "Driver", "NodePlan", "Observer", "Plan", "Tap"]
 
 
 @dataclass(frozen=True)
@@ -46,34 +43,14 @@ class Plan:
     columns: int = 0
     medium: Medium = field(default_factory=lambda: Medium(Faults()))
     code: Code | None = None
-
-
-class Agent:
-    """One node: its state machine, its clock and its timer."""
-
-    __slots__ = ("address", "armed", "luck", "offset", "plan", "protocol", "rate", "running")
-    protocol: Protocol
-
-    def __init__(self, plan: NodePlan, seed: int, faults: Faults) -> None:
-        self.plan = plan
-        self.address = plan.address
-        self.offset, self.rate = faults.clock(seed, plan.address)
-        self.luck = random.Random(f"{seed}/faults/{plan.address}/{plan.life}")
-        self.armed = math.inf  # the local time of its entry in the driver's timers
-        self.running = False
+    discover: bool = False
 
 
 # Told of agents whose estimates may just have changed.
 Observer = Callable[[float, Sequence[Agent]], None]
-# A receiver, its name for the link, and its faults.
-Hop = tuple[Agent, int, Channel]
-
-
-class Route(NamedTuple):
-    hops: list[Hop]
-    agents: list[Agent]
-    by_address: dict[int, Hop]
-    faulty: bool
+# Told of each datagram that is heard here: the time, the sender, its bytes, and for each receiver
+# the delays of the copies that will arrive, none if it is lost.
+Tap = Callable[[float, int, bytes, list[tuple[int, tuple[float, ...]]]], None]
 
 
 class Driver:
@@ -85,27 +62,32 @@ class Driver:
     ) -> None:
         """`transmit` gets the time, the sender, the datagram and its count of real numbers."""
         self.plan = plan
-        self.medium = copy(plan.medium)
+        self.medium = plan.medium.copy()
         self.agents = {
             node.address: Agent(node, plan.seed, self.medium.faults) for node in plan.nodes
         }
         self.deliveries = self.injected = self.invalid = 0
+        self.settled_at: float | None = None  # since when all running nodes here have been settled
+        self.tap: Tap | None = None
         self._class = protocols.load(plan.protocol, plan.code)
         self._codec = Codec(plan.run, self._class.shapes, plan.columns)
         self._transmit = transmit
         self._observe = observe
-        self._routes: dict[int, Route] = {}
         self._timers: list[tuple[float, int, float]] = []  # due, address, local time
         self._in_flight: list[tuple[float, int, list[Hop], Message]] = []
         self._order = count()
         self._eager: deque[tuple[float, Agent]] = deque()  # timers that were due when set
         for agent in self.agents.values():
             self._create(agent)
-        self._route()
+        self._routes = Earshot(self.agents.values(), self.medium, plan.discover)
+        self._restless: deque[Agent] = deque()  # the first is not settled, unless all are
 
     def start(self, now: float) -> None:
         for agent in self.agents.values():
             self._call(agent, now, agent.protocol.start)
+        self._restless.extend(self.agents.values())
+        self.settled_at = None
+        self._touched(now, ())
 
     def leave(self, now: float) -> None:
         for agent in self.agents.values():
@@ -123,19 +105,31 @@ class Driver:
         running = (agent for agent in self.agents.values() if agent.running)
         return not self._in_flight and all(a.protocol.deadline == math.inf for a in running)
 
-    def read(self) -> tuple[list[Value], list[tuple[float, float]]]:
-        """Every node's estimate, and its terms of V."""
-        estimates, terms = [], []
+    def estimates(self) -> list[Value]:
+        found = []
         for agent in self.agents.values():
             try:
                 estimate = as_value(agent.protocol.estimate)
                 if columns_of(estimate) != self.plan.columns:
                     raise TypeError(f"the estimate {estimate!r} is not shaped like the reading")
-                estimates.append(estimate)
+                found.append(estimate)
+            except (Exception, SystemExit) as error:
+                raise self._failure(agent, error) from error
+        return found
+
+    def read(self) -> tuple[list[Value], list[tuple[float, float]]]:
+        """Every node's estimate, and its terms of V."""
+        terms = []
+        for agent in self.agents.values():
+            try:
                 terms.append(agent.protocol.potential())
             except (Exception, SystemExit) as error:
                 raise self._failure(agent, error) from error
-        return estimates, terms
+        return self.estimates(), terms
+
+    def calm(self) -> list[bool]:
+        """Whether each node says that it is settled."""
+        return [agent.running and agent.settled for agent in self.agents.values()]
 
     def deliver(
         self,
@@ -156,7 +150,11 @@ class Driver:
             if (hop := by_address.get(addressee)) is None:
                 return
             hops, agents = [hop], None
-        if garbled or faulty:
+        if self.tap:
+            fates: list[tuple[int, tuple[float, ...]]] = []
+            hops, agents = self._meet_faults(now, hops, message, garbled, fates), None
+            self.tap(now, sender, datagram, fates)
+        elif garbled or faulty:
             hops, agents = self._meet_faults(now, hops, message, garbled), None
         if hops:
             self._hand_over(now, hops, agents, message)
@@ -191,61 +189,56 @@ class Driver:
     def apply(self, now: float, event: Event) -> None:
         if event.faults:
             for agent in self.agents.values():
-                agent.offset, agent.rate = event.faults.clock(self.plan.seed, agent.address)
+                clock = event.faults.clock(self.plan.seed, agent.address)
+                if clock != self.medium.faults.clock(self.plan.seed, agent.address):
+                    agent.set_clock(now, *clock)
             self._rebuild_timers()
         if self.medium.apply(event):
-            self._route()
-        elif event.nodes[0] in self.agents:
-            self._apply_to(self.agents[event.nodes[0]], now, event)
+            self._routes.renew(event.nodes if event.action.startswith("link") else None)
+            return
+        values = event.value if event.recorded else [event.value]
+        for node, value in zip(event.nodes, values, strict=True):
+            if node in self.agents:
+                self._apply_to(self.agents[node], now, event.action, value)
 
-    def _apply_to(self, agent: Agent, now: float, event: Event) -> None:
-        if event.action == "reading":
-            agent.plan = agent.plan._replace(reading=event.value)
+    def _apply_to(self, agent: Agent, now: float, action: str, value: Value) -> None:
+        if value is not None:
+            agent.plan = agent.plan._replace(reading=value)
         else:
-            agent.running = event.action in ("restart", "resume")
+            agent.running = action in ("restart", "resume")
             agent.armed = math.inf
-            if event.action == "restart":
+            if action == "restart":
                 agent.plan = agent.plan._replace(life=agent.plan.life + 1)
                 self._create(agent)
                 self._call(agent, now, agent.protocol.start)
-            self._route(agent.plan.neighbours)
+            self._routes.renew(agent.plan.neighbours)
         if agent.running:
             protocol, reading = agent.protocol, agent.plan.reading
             if reading != protocol.reading:
                 self._call(agent, now, lambda local: protocol.change_reading(local, reading))
-            self._settle(agent, now)
+            self._flush(agent, now)
+        self._touched(now, (agent,) if agent.running else ())
 
     def _create(self, agent: Agent) -> None:
         node = agent.plan
         rng = random.Random(f"{self.plan.seed}/node/{node.address}/{node.life}")
         settings = dict(self.plan.settings)
+        listed = [] if self.plan.discover else node.neighbours
         try:
-            agent.protocol = self._class(node.address, node.neighbours, node.reading, rng, settings)
+            agent.protocol = self._class(node.address, listed, node.reading, rng, settings)
         except (Exception, SystemExit) as error:
             raise self._failure(agent, error) from error
-        agent.running = True
-
-    def _route(self, senders: Iterable[int] | None = None) -> None:
-        """Work out who hears the given senders, or all of them, and through what."""
-        wanted = None if senders is None else set(senders)
-        heard: dict[int, list[Hop]] = {}
-        for agent in self.agents.values():
-            for link, sender in enumerate(agent.plan.neighbours):
-                if wanted is None or sender in wanted:
-                    hops = heard.setdefault(sender, [])
-                    if agent.running:
-                        channel = self.medium.channel(sender, agent.address)
-                        hops.append((agent, link, PERFECT if channel == PERFECT else channel))
-        for sender, hops in heard.items():
-            self._routes[sender] = Route(
-                hops,
-                [hop[0] for hop in hops],
-                {hop[0].address: hop for hop in hops},
-                any(hop[2] is not PERFECT for hop in hops),
-            )
+        agent.running, agent.receive = True, agent.protocol.receive
+        if self.plan.discover and isinstance(agent.protocol, Discovering):
+            agent.protocol.discovers, agent.receive = True, agent.protocol.hear
 
     def _meet_faults(
-        self, now: float, hops: list[Hop], message: Message, garbled: Container[int]
+        self,
+        now: float,
+        hops: list[Hop],
+        message: Message,
+        garbled: Container[int],
+        fates: list[tuple[int, tuple[float, ...]]] | None = None,
     ) -> list[Hop]:
         """Drop or hold back each receiver's copies, and return those that arrive at once."""
         at_once, in_flight, order = [], self._in_flight, self._order
@@ -254,6 +247,8 @@ class Driver:
         for hop in hops:
             agent, _, channel = hop
             delays = () if garbled and agent.address in garbled else channel.draw(agent.luck)
+            if fates is not None:
+                fates.append((agent.address, delays))
             if not delays:
                 self.injected += 1
             for delay in delays:
@@ -272,16 +267,17 @@ class Driver:
         for agent, link, _ in hops:
             protocol = agent.protocol
             try:
-                protocol.receive(agent.offset + agent.rate * now, link, message)
+                agent.receive(agent.offset + agent.rate * now, link, message)
                 if protocol.outbox or protocol.deadline < agent.armed:
-                    self._settle(agent, now)
+                    self._flush(agent, now)
             except Refused:
                 self.invalid += 1
             except (Exception, SystemExit) as error:
                 raise self._failure(agent, error) from error
         self.deliveries += len(hops)
-        if self._observe:
-            self._observe(now, agents or [hop[0] for hop in hops])
+        if self._observe or self.settled_at is not None:
+            agents = agents or [hop[0] for hop in hops]
+        self._touched(now, agents or ())
 
     def _ring(self, agent: Agent, now: float, earliest: float) -> None:
         if not agent.running:
@@ -291,7 +287,7 @@ class Driver:
         if local < earliest:
             local = earliest
         if protocol.deadline > local:
-            self._settle(agent, now)  # it was put off; re-arming only now saves most heap work
+            self._flush(agent, now)  # it was put off; re-arming only now saves most heap work
         else:
             protocol.deadline = math.inf
             self._call(agent, now, lambda _: protocol.timer(local))
@@ -299,18 +295,32 @@ class Driver:
     def _call(self, agent: Agent, now: float, method: Callable[[float], None]) -> None:
         try:
             method(agent.offset + agent.rate * now)
-            self._settle(agent, now)
+            self._flush(agent, now)
         except (Exception, SystemExit) as error:
             raise self._failure(agent, error) from error
-        if self._observe:
-            self._observe(now, (agent,))
+        self._touched(now, (agent,))
 
-    def _settle(self, agent: Agent, now: float) -> None:
+    def _touched(self, now: float, agents: Sequence[Agent]) -> None:
+        if self._observe and agents:
+            self._observe(now, agents)
+        restless = self._restless
+        if self.settled_at is not None:
+            if not restless or all(agent.settled for agent in agents):
+                return
+            self.settled_at = None
+        # One node that is not settled is proof enough, and it is usually the same as last time.
+        for _ in range(len(restless)):
+            if restless[0].running and not restless[0].settled:
+                return
+            restless.rotate()
+        self.settled_at = now
+
+    def _flush(self, agent: Agent, now: float) -> None:
         """Send what the node has to say and arm its timer."""
         protocol = agent.protocol
         if protocol.outbox:
             for link, message in protocol.outbox:
-                addressee = None if link is None else agent.plan.neighbours[link]
+                addressee = None if link is None else protocol.neighbours[link]
                 datagram, reals = self._codec.encode(agent.address, addressee, message)
                 self._transmit(now, agent.address, datagram, reals)
             protocol.outbox.clear()

@@ -1,7 +1,8 @@
 """What an engine is given: a graph, numbers, a protocol and faults."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from heapq import merge
 from typing import Any
 
 from hopnet.faults import Event, Faults
@@ -27,8 +28,15 @@ class Experiment:
     traced: bool = True  # sweeps need no trace and save its cost
     code: Code | None = None  # of a user's own protocol
     recording: Recording | None = None
+    after: float | None = None  # run exactly this long, which is then also `timeout`
+    discover: bool = False  # nodes start with no list of neighbours
 
     @property
     def columns(self) -> int:
         """The length of a vector reading; 0 for scalars."""
         return self.readings.shape[1] if self.readings.ndim == 2 else 0
+
+    def timeline(self) -> Iterator[Event]:
+        """The recording's changes and the events, in order of time."""
+        recorded = self.recording.events() if self.recording else ()
+        return iter(merge(recorded, self.events, key=lambda event: event.at))

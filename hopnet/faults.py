@@ -4,6 +4,7 @@ import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from hopnet.channel import Channel
 from hopnet.errors import InputError
 from hopnet.values import Value
 
@@ -25,31 +26,7 @@ class LinkFaults:
     delay: float | None = None
     jitter: float | None = None
     loss: float | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Channel:
-    """What happens to a message on its way to one receiver."""
-
-    delay: float
-    jitter: float
-    loss: float
-    duplicate: float
-
-    def draw(self, rng: random.Random) -> tuple[float, ...]:
-        """The delay of each copy that arrives. Jitter is uniform within ±, and so reorders."""
-        if self.loss and rng.random() < self.loss:
-            return ()
-        delay, jitter = self.delay, self.jitter
-        first = delay + jitter * (2.0 * rng.random() - 1.0) if jitter else delay
-        if self.duplicate and rng.random() < self.duplicate:
-            return first, delay + jitter * (2.0 * rng.random() - 1.0)
-        return (first,)
-
-
-PERFECT = Channel(0.0, 0.0, 0.0, 0.0)
-CUT = Channel(0.0, 0.0, 1.0, 0.0)
-_AS_NETWORK = LinkFaults()
+    measured_loss: float = 0.0  # unless `loss` is given, this comes on top of the network's
 
 
 @dataclass(frozen=True)
@@ -58,6 +35,8 @@ class Faults:
     jitter: float = 0.0
     loss: float = 0.0
     duplicate: float = 0.0
+    burst: float = 0.0  # 0 for losses that are independent
+    jitter_shape: str = "uniform"
     airtime: float = 0.0
     offset: float = 0.0
     drift_ppm: float = 0.0
@@ -69,7 +48,10 @@ class Faults:
         if link := self.links.get((sender, receiver)):
             delay = delay if link.delay is None else link.delay
             jitter = jitter if link.jitter is None else link.jitter
-            loss = loss if link.loss is None else link.loss
+            if link.loss is not None:
+                loss = link.loss
+            elif link.measured_loss:
+                loss = 1 - (1 - link.measured_loss) * (1 - loss)
         if node := self.nodes.get(sender):
             delay += node.delay
             jitter += node.jitter
@@ -90,14 +72,30 @@ class Faults:
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happens to the network. The action `faults` replaces the fault settings."""
+    """Something that happens to the network. Besides a scenario's actions there are these:
+
+    - `faults` replaces the fault settings.
+    - `readings`, from a recording, gives each of `nodes` its item of `value`.
+    - `links`, from a recording, gives each sender and receiver in `nodes` its share of messages
+      that arrive in `value`.
+    - `recording-ends` changes nothing, and only keeps the verdict waiting.
+    """
 
     at: float
     action: str
     nodes: tuple[int, ...] = ()  # the node; a partition's side; or a link's from and to
-    value: Value = None
+    value: Value = None  # a reading; for `network`, a dict of the settings that change
     one_way: bool = False
     faults: Faults | None = None
+
+    @property
+    def recorded(self) -> bool:
+        return self.action in ("readings", "links")
+
+    @property
+    def ways(self) -> list[tuple[int, int]]:
+        """The (sender, receiver) pairs in `nodes`."""
+        return list(zip(self.nodes[::2], self.nodes[1::2], strict=True))
 
 
 # Action -> the states that a node may be in before it, and its state after.
@@ -129,53 +127,3 @@ class Lives:
             raise InputError("this would leave no node running")
         else:
             self._stopped[node] = after
-
-
-class Medium:
-    """The state of the air between nodes, as events leave it. A shallow copy is independent."""
-
-    def __init__(self, faults: Faults) -> None:
-        self.faults = faults
-        self._sides: tuple[frozenset[int], ...] = ()
-        self._down: set[tuple[int, int]] = set()
-
-    def apply(self, event: Event) -> bool:
-        """Take in an event, and say whether it concerned the medium."""
-        match event.action:
-            case "partition":
-                self._sides += (frozenset(event.nodes),)
-            case "heal":
-                self._sides = ()
-            case "link-down" | "link-up":
-                one, other = event.nodes
-                directions = {(one, other)} if event.one_way else {(one, other), (other, one)}
-                down = event.action == "link-down"
-                self._down = self._down | directions if down else self._down - directions
-            case "faults" if event.faults:
-                self.faults = event.faults
-            case _:
-                return False
-        return True
-
-    @property
-    def whole(self) -> bool:
-        """True when no link can be cut."""
-        return not (self._sides or self._down or self.faults.links)
-
-    def channel(self, sender: int, receiver: int) -> Channel:
-        if (sender, receiver) in self._down:
-            return CUT
-        for side in self._sides:
-            if (sender in side) != (receiver in side):
-                return CUT
-        return self.faults.channel(sender, receiver)
-
-    def joins(self, one: int, other: int) -> bool:
-        """A link counts only while messages can pass both ways.
-
-        Total loss on the whole network cuts nothing: that is a failed run, not N solved ones.
-        """
-        return not any(
-            self.channel(*way) is CUT or self.faults.links.get(way, _AS_NETWORK).loss == 1
-            for way in ((one, other), (other, one))
-        )

@@ -46,8 +46,8 @@ class Graph:
         starts, targets = (array.tolist() for array in self.csr)
         return [targets[start:end] for start, end in pairwise(starts)]
 
-    def breadth_first(self, root: int) -> tuple[list[int], int]:
-        """The nodes in order of their distance from `root`, and the greatest such distance."""
+    def distances(self, root: int) -> dict[int, int]:
+        """The hops to each node of `root`'s part, nearest first."""
         distance = {root: 0}
         order = [root]
         for node in order:
@@ -55,7 +55,12 @@ class Graph:
                 if neighbour not in distance:
                     distance[neighbour] = distance[node] + 1
                     order.append(neighbour)
-        return order, distance[order[-1]]
+        return distance
+
+    def breadth_first(self, root: int) -> tuple[list[int], int]:
+        """The nodes in order of their distance from `root`, and the greatest such distance."""
+        distance = self.distances(root)
+        return list(distance), max(distance.values())
 
 
 def parts(size: int, links: Ints) -> Ints:

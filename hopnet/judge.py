@@ -3,17 +3,18 @@
 In `live` and `sim` only the judge knows the true mean, and it never reaches a node.
 """
 
-import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from hopnet.driver import NodePlan, Plan
 from hopnet.experiment import Experiment
-from hopnet.faults import Event, Medium
-from hopnet.graph import Floats, parts
-from hopnet.outcome import MAX_FRAMES, MAX_SAMPLES, Frame, Outcome, Sample, Status, Thinned
+from hopnet.faults import Event
+from hopnet.graph import Floats
+from hopnet.outcome import MAX_FRAMES, MAX_SAMPLES, Frame, Outcome, Sample, Settled, Status, Thinned
+from hopnet.tracking import Tracker
 from hopnet.values import as_value
+from hopnet.world import World
 
 
 class Judge:
@@ -22,11 +23,15 @@ class Judge:
     def __init__(self, experiment: Experiment) -> None:
         size = experiment.graph.size
         self.experiment = experiment
-        self.medium = Medium(experiment.faults)
-        self.readings = experiment.readings.copy()
+        self._world = world = World(
+            experiment.graph, experiment.readings, experiment.faults, experiment.recording
+        )
+        self.medium, self.readings = world.medium, world.readings
+        self.alive, self.lives = world.alive, world.lives
         self.estimates = experiment.readings.copy()
-        self.alive = np.ones(size, dtype=bool)
-        self.lives = [0] * size
+        self.calm = np.zeros(size, dtype=bool)  # which nodes say that they are settled
+        self.settled: Settled | None = None
+        self.late: float | None = None
         # Node i's part of V is terms[i, 0] + terms[i, 1] × its squared error.
         self.terms = np.tile([0.0, 1.0], (size, 1))
         self.transmissions, self.datagrams, self.bytes = np.zeros((3, size), dtype=np.int64)
@@ -37,7 +42,15 @@ class Judge:
         self.agreed: tuple[float, int] | None = None
         self._samples: Thinned[Sample] = Thinned(MAX_SAMPLES)
         self._frames: Thinned[Frame] = Thinned(MAX_FRAMES)
-        self._find_targets()
+        self._tracker = Tracker(experiment.tolerance)
+
+    @property
+    def targets(self) -> Floats:
+        return self._world.targets
+
+    @property
+    def parts(self) -> int:
+        return self._world.parts
 
     def plan(self, nodes: Iterable[int], run: int, life: int = 0) -> Plan:
         """What a driver of these nodes is told: for each, its own reading and its neighbours."""
@@ -54,20 +67,29 @@ class Judge:
         ]
         protocol, settings, seed = experiment.protocol, experiment.settings, experiment.seed
         return Plan(
-            protocol, settings, plans, seed, run, experiment.columns, self.medium, experiment.code
+            protocol,
+            settings,
+            plans,
+            seed,
+            run,
+            experiment.columns,
+            self.medium,
+            experiment.code,
+            experiment.discover,
         )
 
     def apply(self, event: Event) -> None:
-        self.events.append(event)
-        self.agreed = None
-        if not self.medium.apply(event):
-            node = event.nodes[0]
-            if event.action == "reading":
-                self.readings[node] = event.value
-            else:
-                self.alive[node] = event.action in ("restart", "resume")
-                self.lives[node] += event.action == "restart"
-        self._find_targets()
+        """Follow an event. A recorded one is not listed, and ends agreement only if it matters."""
+        before = self.targets
+        self._world.apply(event)
+        if not event.recorded:
+            self.events.append(event)
+        if not (event.recorded and np.array_equal(before, self.targets)):
+            self.agreed = None
+
+    def track(self, seconds: float) -> None:
+        """With `stop.after`: let the present errors stand for this much of the run."""
+        self._tracker.add(float(self.errors().max()), seconds)
 
     def errors(self) -> Floats:
         """Each node's distance from its part's mean: 0 if it is down, infinite for NaN."""
@@ -99,11 +121,13 @@ class Judge:
     def verdict(self, now: float, cause: str, status: Status | None = None) -> Outcome:
         """Judge the final estimates. `cause` says why the run ended, should they be wrong."""
         done = self.within_tolerance() and not self.events_to_come
+        done = done and now >= (self.experiment.after or 0.0)
         status = status or ("converged" if done else "not-converged")
         if status == "not-converged" and self.events_to_come:
             cause += " before the last event"
         whole_run = (now, int(self.transmissions.sum()))
-        seconds, transmissions = (status == "converged" and self.agreed) or whole_run
+        agreed = status == "converged" and self.experiment.after is None and self.agreed
+        seconds, transmissions = agreed or whole_run
         return Outcome(
             status=status,
             readings=self.readings,
@@ -121,25 +145,15 @@ class Judge:
             frames=self._frames.items(),
             events=self.events,
             cause="" if status == "converged" else cause,
+            late=self.late,
+            settled=self.settled,
+            tracking=self._tracker.result(),
         )
-
-    def _find_targets(self) -> None:
-        graph = self.experiment.graph
-        links = graph.links[self.alive[graph.links].all(axis=1)]
-        if not self.medium.whole:
-            links = links[np.array([self.medium.joins(*link) for link in links.tolist()], bool)]
-        labels = parts(graph.size, links)
-        self.parts = len(np.unique(labels[self.alive]))
-        order = np.argsort(labels, kind="stable")
-        table = self.readings.reshape(graph.size, -1)
-        targets = np.empty_like(table)
-        for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-            targets[members] = [math.fsum(column) / len(members) for column in table[members].T]
-        self.targets = targets.reshape(self.readings.shape)
 
 
 Progress = Callable[[Judge, Sample], None]
 
 TIMED_OUT = "the time limit was reached (stop.timeout)"
+TIME_IS_UP = "the estimates were not within tolerance at the end (stop.after)"
 OVER_BUDGET = "the budget of transmissions was used up (stop.flood_budget)"
 WENT_SILENT = "the nodes fell silent with estimates that are not within tolerance of the mean"

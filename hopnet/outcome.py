@@ -28,6 +28,22 @@ class Frame(NamedTuple):
     targets: Floats  # the mean of each node's part of the network
 
 
+class Settled(NamedTuple):
+    """The moment from which every running node said that it was settled, and the cost till then."""
+
+    seconds: float
+    datagrams: int
+    bytes: int
+
+
+class Tracking(NamedTuple):
+    """The worst node's error over a run of fixed length, weighted by time."""
+
+    within: float  # the share of the time when it was within tolerance
+    median_error: float
+    p95_error: float
+
+
 class Thinned(Generic[T]):
     """An evenly thinned series of bounded length, which always ends with the newest item."""
 
@@ -78,6 +94,9 @@ class Outcome:
     frames: list[Frame] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)  # those that happened, at their real times
     cause: str = ""  # why the run did not converge
+    late: float | None = None  # in a live run, the most that it was put off its schedule
+    settled: Settled | None = None
+    tracking: Tracking | None = None
 
     @property
     def max_error(self) -> float:

@@ -19,6 +19,7 @@ class Conditions:
     slowest: float = 0.001  # seconds that the slowest link may take
     busy: float = 0.0  # seconds that the CPUs, or the air, need for one broadcast by every node
     scale: float = 1.0  # the unit of the readings: their spread, as a power of two
+    hops: int = 10  # a bound on the network's diameter
 
     @property
     def period(self) -> float:
@@ -58,16 +59,20 @@ def seconds(duration: object) -> float:
 
 @dataclass(frozen=True)
 class Number:
-    """A number above `above` and at most `most`. A callable default is given the Conditions."""
+    """A number above `above` and at most `most`. A callable default is given the Conditions.
+
+    `zero` allows 0 too, to stand for "none".
+    """
 
     default: float | Callable[[Conditions], float]
     above: float = 0.0
     most: float = math.inf
+    zero: bool = False
 
     def read(self, given: object) -> float:
         if not isinstance(given, int | float) or isinstance(given, bool):
             raise InputError(f"{given!r} is not a number")
-        if not self.above < given <= self.most:
+        if not (self.above < given <= self.most or (self.zero and given == 0)):
             ceiling = f" and at most {self.most:g}" if self.most < math.inf else ""
             raise InputError(f"must be above {self.above:g}{ceiling}, not {given!r}")
         return float(given)

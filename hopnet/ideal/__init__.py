@@ -67,6 +67,15 @@ def check(experiment: Experiment) -> None:
     ]
     if experiment.events:
         keys.append("[[event]]")
+    if experiment.recording:
+        keys.append("recordings and movement")
+    if experiment.discover:
+        keys.append("topology.discover")
+    if experiment.after is not None or experiment.settings.get("precision"):
+        raise InputError(
+            "stop.after and protocol.precision: in the ideal engine a judge stops the nodes, and "
+            "its clock is notional; remove them, or use --engine sim or live"
+        )
     if keys:
         raise InputError(
             f"{', '.join(keys)}: the ideal engine is the paper's model, which has no faults or "

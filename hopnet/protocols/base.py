@@ -7,7 +7,7 @@ time. After each call it sends what is in `outbox`, reads `estimate` and re-arms
 
 import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from hopnet.parameters import Parameter
@@ -36,6 +36,11 @@ class Protocol:
     shapes: ClassVar[Mapping[int, Shape]] = {}
     # The keys allowed beside `protocol.name`. Their values arrive in `settings`.
     parameters: ClassVar[Mapping[str, Parameter]] = {}
+    # True spares the node any step back of its clock, as a host's monotonic clock does. Otherwise
+    # it sees the step, and only its `deadline` is moved along.
+    steady_clock: ClassVar[bool] = False
+    # The node's own word that it has nothing left to say but keep-alives.
+    settled: bool = False
 
     def __init__(
         self,
@@ -74,6 +79,14 @@ class Protocol:
 
     def leave(self, now: float) -> None:
         """The node is being shut down in good order, and may send a last message."""
+
+    def links_up(self) -> Iterable[int]:
+        """The links on which the node believes that it has a working neighbour."""
+        return range(len(self.neighbours))
+
+    def nodes_covered(self) -> int | None:
+        """How many readings the estimate is the mean of, if the node knows."""
+        return None
 
     def potential(self) -> tuple[float, float]:
         """Return (a, b) such that this node's part of V is a + b·|estimate − mean|²."""

@@ -1,20 +1,23 @@
 """A driver with every node in it, a clock that jumps to the next thing due, and a judge."""
 
 import math
-from collections import deque
 from collections.abc import Container
 from heapq import heappop, heappush
 
 from hopnet.driver import Driver, Observer
 from hopnet.errors import RunError
 from hopnet.experiment import Experiment
-from hopnet.judge import OVER_BUDGET, TIMED_OUT, WENT_SILENT, Judge, Progress
-from hopnet.outcome import Outcome
+from hopnet.judge import OVER_BUDGET, TIME_IS_UP, TIMED_OUT, WENT_SILENT, Judge, Progress
+from hopnet.outcome import Outcome, Settled
 from hopnet.sim.radio import Radio
 from hopnet.values import as_value
 
 # As many bytes on the wire as a live run's random id.
 _RUN = 0x686F706E
+# A run of known length is looked at this often, or so as to read at most this many estimates.
+_LOOKS, _FEWEST_LOOKS, _ESTIMATES = 4000, 100, 400_000
+_FRAMES = 1000
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Simulator:
@@ -24,96 +27,148 @@ class Simulator:
         self.judge = Judge(experiment)
         self.driver = Driver(self.judge.plan(range(graph.size), _RUN), self._transmit, observe)
         self.now = 0.0
-        self.transmissions = self.datagrams = 0
-        self._events = deque(experiment.events)
+        self.transmissions = self.datagrams = self.bytes = 0
+        self._timeline = experiment.timeline()
+        self._event = next(self._timeline, None)
         self._radio = Radio(graph.neighbours, airtime) if airtime else None
         self._on_air: list[tuple[float, int, int, bytes, Container[int]]] = []
         self._sent = [[0, 0, 0] for _ in range(graph.size)]
+        self._settled_at: float | None = None
         self.driver.start(0.0)
+        self._note_settling()
 
     def step(self, until: float) -> bool:
         """Do the next thing due, unless there is none up to the time `until`."""
         first = due = self.driver.next_due()
-        landing = event = False
+        landing = False
         if self._on_air and self._on_air[0][0] <= first:
             first, landing = self._on_air[0][0], True
-        if self._events and self._events[0].at <= first:
-            first, event = self._events[0].at, True
+        if (event := self._event) and event.at <= first:
+            first = event.at
+        else:
+            event = None
         if first > until or first == math.inf:
             return False
         if first > self.now:
             self.now = first
         if event:
-            self.driver.apply(self.now, self._events[0])
-            self.judge.apply(self._events.popleft())
-            self.judge.events_to_come -= 1
+            self.driver.apply(self.now, event)
+            self.judge.apply(event)
+            self.judge.events_to_come -= not event.recorded
+            self._event = next(self._timeline, None)
         elif landing:
             _, _, sender, datagram, garbled = heappop(self._on_air)
             self.driver.deliver(self.now, datagram, (sender,), garbled)
         else:
             self.driver.step(self.now, due)
+        if self.driver.settled_at is not self._settled_at:
+            self._note_settling()
         return True
+
+    def _note_settling(self) -> None:
+        self._settled_at = at = self.driver.settled_at
+        self.judge.settled = None if at is None else Settled(at, self.datagrams, self.bytes)
 
     def read(self) -> None:
         """Copy the nodes' state to the judge."""
         judge, driver = self.judge, self.driver
         judge.estimates[:], judge.terms[:] = driver.read()
+        judge.calm[:] = driver.calm()
         judge.transmissions[:], judge.datagrams[:], judge.bytes[:] = zip(*self._sent, strict=True)
         judge.dropped.update(injected=driver.injected, invalid=driver.invalid)
 
     def run(self, progress: Progress | None = None) -> str:
         """Run to the end, and return why it ended."""
         experiment, judge = self.experiment, self.judge
-        size, tolerance = experiment.graph.size, experiment.tolerance
-        events, budget = self._events, experiment.budget or math.inf
-        # While one known node is out of tolerance, there is no need to look at the others.
-        witness, target = None, 0.0
-        pending, sample_at, hold_until = len(events), 0, 0.0
+        self._progress, self._sample_at, self._listed = progress, 0, 0
         # More steps than any protocol can have reason to take at one instant.
-        countdown = patience = 100_000 + 16 * len(experiment.graph.links)
-        reviewed = -1.0
+        self._countdown = self._patience = 100_000 + 16 * len(experiment.graph.links)
+        self._reviewed = -1.0
+        recording = experiment.recording
+        if span := experiment.after or (recording and not recording.backdrop and recording.end):
+            self._play(min(span, experiment.timeout))
+        if experiment.after is not None:
+            return OVER_BUDGET if self.now < experiment.after else TIME_IS_UP
+        # While one known node is out of tolerance, there is no need to look at the others.
+        witness, target, targets = None, 0.0, judge.targets
+        tolerance, hold_until = experiment.tolerance, 0.0
         while True:
-            countdown -= 1
-            if not countdown:
-                if self.now == reviewed:
-                    raise RunError("the nodes keep acting while no time passes; add a wait")
-                countdown, reviewed = patience, self.now
-            if self.datagrams >= sample_at or len(events) != pending:
-                pending = len(events)
-                sample_at = self.datagrams + max(1, size // 4, self.datagrams // 50)
-                if experiment.traced:
-                    self.read()
-                    sample = judge.sample(self.now)
-                    if progress:
-                        progress(judge, sample)
+            self._watch()
             if (
-                not pending
+                not judge.events_to_come
                 and self.now >= hold_until
-                and (witness is None or abs(witness.estimate - target) <= tolerance)
+                and (
+                    witness is None
+                    or abs(witness.estimate - target) <= tolerance
+                    or (recording and targets is not judge.targets)
+                )
             ):
                 self.read()
-                errors = judge.errors()
+                errors, targets = judge.errors(), judge.targets
                 worst = int(errors.argmax())
                 if errors[worst] > tolerance:
                     witness = self.driver.agents[worst].protocol
-                    target = as_value(judge.targets[worst])
+                    target = as_value(targets[worst])
                 elif judge.agreed or not experiment.hold:
                     judge.agreed = judge.agreed or (self.now, self.transmissions)
                     return ""
                 else:
                     judge.agreed = (self.now, self.transmissions)
                     witness, hold_until = None, self.now + experiment.hold
-            if self.transmissions >= budget:
+            if judge.over_budget(self.transmissions):
                 return OVER_BUDGET
             holding = self.now < hold_until < experiment.timeout
             if not self.step(hold_until if holding else experiment.timeout):
                 if holding:
                     self.now = hold_until
-                elif self.driver.idle and not self._on_air and not events:
+                elif self.driver.idle and not self._on_air and not self._event:
                     return WENT_SILENT
                 else:
                     self.now = experiment.timeout
                     return TIMED_OUT
+
+    def _play(self, span: float) -> None:
+        """Run for a known time, or until the budget is spent, and look at it evenly."""
+        experiment, judge = self.experiment, self.judge
+        looks = max(_FEWEST_LOOKS, min(_LOOKS, _ESTIMATES // experiment.graph.size))
+        # One look in each stretch, at a place that varies so that no rhythm of the run can hide.
+        for look in range(looks):
+            if not self._advance(span * (look + (look + 1) * _GOLDEN % 1) / looks):
+                return
+            if experiment.after is not None:
+                judge.estimates[:] = self.driver.estimates()
+                judge.track(span / looks)
+            if look * _FRAMES // looks != (look - 1) * _FRAMES // looks:
+                self._sample()
+        self._advance(span)
+
+    def _advance(self, until: float) -> bool:
+        while True:
+            self._watch()
+            if self.judge.over_budget(self.transmissions):
+                return False
+            if not self.step(until):
+                self.now = until
+                return True
+
+    def _watch(self) -> None:
+        """Before each step: keep the trace, and make sure that time passes."""
+        self._countdown -= 1
+        if not self._countdown:
+            if self.now == self._reviewed:
+                raise RunError("the nodes keep acting while no time passes; add a wait")
+            self._countdown, self._reviewed = self._patience, self.now
+        if self.datagrams >= self._sample_at or len(self.judge.events) != self._listed:
+            self._listed, size = len(self.judge.events), self.experiment.graph.size
+            self._sample_at = self.datagrams + max(1, size // 4, self.datagrams // 50)
+            self._sample()
+
+    def _sample(self) -> None:
+        if self.experiment.traced:
+            self.read()
+            sample = self.judge.sample(self.now)
+            if self._progress:
+                self._progress(self.judge, sample)
 
     def _transmit(self, now: float, sender: int, datagram: bytes, reals: int) -> None:
         sent = self._sent[sender]
@@ -122,6 +177,7 @@ class Simulator:
         sent[2] += len(datagram)
         self.transmissions += reals
         self.datagrams += 1
+        self.bytes += len(datagram)
         lands, garbled = self._radio.send(now, sender) if self._radio else (now, ())
         heappush(self._on_air, (lands, self.datagrams, sender, datagram, garbled))
 

@@ -49,7 +49,7 @@ def render(series: Series) -> str:
 
 
 def _asset(name: str) -> str:
-    return files("launcher.report").joinpath(name).read_text(encoding="utf-8")
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def _lines_as_html(text: str) -> str:

@@ -42,6 +42,10 @@ def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str
         "dropped": dict(outcome.dropped),
         "seconds": _plain(float(outcome.seconds)),
         **({"code": code} if (code := experiment.code and experiment.code.record()) else {}),
+        "late": outcome.late,
+        "settled": outcome.settled and outcome.settled._asdict(),
+        "tracking": outcome.tracking
+        and {key: _plain(value) for key, value in outcome.tracking._asdict().items()},
         "readings": {ids[node]: readings[node] for node in alive},
         "estimates": {ids[node]: _plain(estimates[node]) for node in alive},
     }

@@ -99,6 +99,8 @@ def _event_rows(events: list[Event], names: list[str]) -> Iterator[Sequence[Any]
         if event.faults is not None:
             settings = vars(event.faults).items()
             value = json.dumps({key: each for key, each in settings if type(each) in (int, float)})
+        elif event.action == "network":
+            value = json.dumps(event.value)
         elif event.value is not None:
             vector = isinstance(event.value, Iterable)
             value = json.dumps([*map(float, event.value)] if vector else float(event.value))

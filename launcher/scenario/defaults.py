@@ -2,12 +2,16 @@
 
 import math
 import os
+from dataclasses import replace
 
 import numpy as np
 
+from hopnet.channel import JITTER_REACH
+from hopnet.experiment import Experiment
 from hopnet.faults import Event, Faults
-from hopnet.graph import Floats, Graph
+from hopnet.graph import Graph
 from hopnet.parameters import Conditions
+from launcher.scenario import diameter
 
 # CPU seconds, measured on a 2-core machine and rounded up. Too low a figure costs transmissions.
 _DELIVERY = 3e-6  # handing a decoded message to a node
@@ -26,21 +30,31 @@ def processes(graph: Graph) -> int:
     return min(graph.size, max(2, min(cores(), graph.size // 100), math.ceil(graph.size / 2500)))
 
 
-def conditions(
-    engine: str,
-    graph: Graph,
-    readings: Floats,
-    faults: Faults,
-    events: tuple[Event, ...],
-    processes: int,
-) -> Conditions:
-    degree = 2 * len(graph.links) / graph.size
-    delays = [faults.delay + faults.jitter]
+def at_worst(faults: Faults, events: tuple[Event, ...]) -> Faults:
+    """The faults with each setting at the highest value that an event gives it."""
+    for event in events:
+        if event.action == "network":
+            # A spell of total loss is an outage, which no pace helps with.
+            given = {key: new for key, new in event.value.items() if (key, new) != ("loss", 1)}
+            faults = replace(faults, **{key: max(given[key], vars(faults)[key]) for key in given})
+    return faults
+
+
+def conditions(engine: str, experiment: Experiment, thorough: bool = False) -> Conditions:
+    """`thorough` follows the events to bound the diameter, which a promised precision rests on."""
+    graph, readings, recording = experiment.graph, experiment.readings, experiment.recording
+    events, processes = experiment.events, experiment.processes
+    faults = at_worst(experiment.faults, events)
+    reach = JITTER_REACH[faults.jitter_shape]
+    delivery_at_first = recording.first_delivery() if recording else None
+    ways = len(delivery_at_first or ()) or 2 * len(graph.links)
+    degree = max(1.0, ways / graph.size)
+    delays = [faults.delay + reach * faults.jitter]
     usual = faults.delay + faults.jitter / 2
     special = {*faults.links, *((i, j) for i in faults.nodes for j in graph.neighbours[i])}
     for link in sorted(special):
         channel = faults.channel(*link)
-        delays.append(channel.delay + channel.jitter)
+        delays.append(channel.delay + reach * channel.jitter)
         excess = channel.delay - faults.delay + (channel.jitter - faults.jitter) / 2
         usual += excess / (2 * len(graph.links))
     busy = 5 * degree * faults.airtime  # a channel without carrier sense carries about a fifth
@@ -56,20 +70,23 @@ def conditions(
         np.ptp(np.vstack([table, *changes]), axis=0).max()
     )
     scale = 2.0 ** max(-300, round(math.log2(spread))) if spread else 1.0
-    return Conditions(
-        engine, degree, _LOOPBACK + usual, _LOOPBACK + max(delays) + faults.airtime, busy, scale
-    )
+    hops = diameter.worst_bound(experiment) if thorough else diameter.bound(graph)
+    slowest = _LOOPBACK + max(delays) + faults.airtime
+    return Conditions(engine, degree, _LOOPBACK + usual, slowest, busy, scale, hops)
 
 
-def timeout(graph: Graph, faults: Faults, site: Conditions, tolerance: float) -> float:
+def timeout(experiment: Experiment, site: Conditions) -> float:
     """Several times what hopwise averaging needs, which grows with the square of the diameter."""
+    events, tolerance, depth = experiment.events, experiment.tolerance, site.hops
     if site.engine == "ideal":
-        return float(30 + len(graph.links) // 500)
-    order, _ = graph.breadth_first(0)
-    _, depth = graph.breadth_first(order[-1])
+        return experiment.hold + 30 + len(experiment.graph.links) // 500
+    faults = at_worst(experiment.faults, events)
     digits = 2 + min(36.0, max(0.0, math.log(site.scale / tolerance)))
     clean = 60 + digits * (10 + depth**2) * site.period + 200 * site.patience
     # A protocol that waits for every message needs a question and its answer to get through.
-    losses = [faults.loss, *(link.loss or 0.0 for link in faults.links.values())]
+    losses = [faults.loss, *(faults.channel(*way).loss for way in faults.links)]
     worst = max((loss for loss in losses if loss < 1), default=0.0)
-    return float(math.ceil(clean * min(25.0, (1 - worst) ** -2)))
+    if experiment.recording and experiment.recording.links:
+        worst = max(worst, 0.5)
+    lossy = math.ceil(clean * min(25.0, (1 - worst) ** -2) * (1 + worst * faults.burst))
+    return (events[-1].at if events else 0.0) + experiment.hold + lossy

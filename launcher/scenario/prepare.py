@@ -1,7 +1,8 @@
 """From a scenario to an experiment: read its files, check it whole, and fill in every default."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,15 @@ import numpy as np
 from hopnet import protocols, user_code
 from hopnet.errors import InputError
 from hopnet.experiment import Experiment
+from hopnet.faults import Event
 from hopnet.graph import Graph
 from hopnet.parameters import resolve
+from hopnet.protocols.base import Protocol
+from hopnet.protocols.neighbours.discovery import Discovering
+from hopnet.recording import Recording
 from hopnet.user_code import Code
 from launcher.scenario import defaults, network, schedule
-from launcher.scenario.schema import ProtocolTable, Scenario
+from launcher.scenario.schema import ProtocolTable, Scenario, StopTable
 
 # A node's roster of neighbours has to fit one datagram.
 MAX_DEGREE = 10_000
@@ -37,43 +42,73 @@ def prepare(scenario: Scenario, graph: Graph | None = None, code: Code | None = 
         code = code or user_code.find(table.name, table.folder)
     protocol = protocols.load(table.name, code)
     built = network.build(scenario, graph)
-    graph, readings, notes = built.graph, built.readings, built.notes
-    faults = schedule.faults(scenario, graph, built.loss)
-    events = schedule.events(scenario, graph, readings.shape[1] if readings.ndim == 2 else 0)
-
-    processes = _processes(scenario, graph)
-    site = defaults.conditions(engine, graph, readings, faults, events, processes)
-    settings = resolve(protocol.parameters, scenario.protocol.model_extra or {}, site)
-    last_event = events[-1].at if events else 0.0
-    if stop.timeout is None:
-        stop.timeout = (
-            last_event + stop.hold + defaults.timeout(graph, faults, site, stop.tolerance)
-        )
-    elif stop.timeout < last_event:
-        notes.append("some events come after stop.timeout and will not happen")
-    if stop.tolerance < 4 * np.spacing(np.abs(readings).max()):
-        notes.append("stop.tolerance is as fine as the readings' rounding and may be out of reach")
-    scenario.protocol = ProtocolTable(
-        name=scenario.protocol.name, folder=scenario.protocol.folder, **settings
-    )
+    graph, readings, notes, recording = built.graph, built.readings, built.notes, built.recording
+    columns = readings.shape[1] if readings.ndim == 2 else 0
     experiment = Experiment(
         graph=graph,
         readings=readings,
-        protocol=scenario.protocol.name,
-        settings=settings,
+        protocol=table.name,
+        settings={},
         seed=scenario.seed,
         tolerance=stop.tolerance,
-        timeout=stop.timeout,
         budget=math.ceil(stop.flood_budget * graph.size**2) if stop.flood_budget else None,
         hold=stop.hold,
-        faults=faults,
-        events=events,
-        processes=processes,
+        faults=schedule.faults(scenario, graph, built.loss),
+        events=_in_time(schedule.events(scenario, graph, columns), stop, recording, notes),
+        processes=_processes(scenario, graph),
         code=code,
-        recording=built.recording,
+        recording=recording,
+        after=stop.after,
+        discover=_discovers(scenario, protocol, recording, notes),
     )
+    given = table.model_extra or {}
+    site = defaults.conditions(engine, experiment, thorough=bool(given.get("precision")))
+    settings = resolve(protocol.parameters, given, site)
+    if stop.timeout is None and stop.after is None:
+        stop.timeout = defaults.timeout(experiment, site)
+    experiment = replace(experiment, settings=settings, timeout=stop.after or stop.timeout or 0.0)
+    scenario.protocol = ProtocolTable(name=table.name, folder=table.folder, **settings)
     _check_engine(engine, experiment)
-    return Prepared(experiment, scenario, notes, built.loss)
+    return Prepared(experiment, scenario, [*notes, *_doubts(experiment)], built.loss)
+
+
+def _in_time(
+    events: tuple[Event, ...], stop: StopTable, recording: Recording | None, notes: list[str]
+) -> tuple[Event, ...]:
+    """The events that the verdict waits for."""
+    if stop.after is not None:
+        kept = tuple(event for event in events if event.at <= stop.after)
+        if len(kept) < len(events):
+            notes.append("the events that come after stop.after are left out")
+        return kept
+    if recording and not recording.backdrop:
+        events += (Event(recording.end, "recording-ends"),)
+    return tuple(sorted(events, key=lambda event: event.at))
+
+
+def _discovers(
+    scenario: Scenario, protocol: type[Protocol], recording: Recording | None, notes: list[str]
+) -> bool:
+    asked = scenario.topology.discover
+    if not (bool(recording and recording.movement) if asked is None else asked):
+        return False
+    if not (able := issubclass(protocol, Discovering)):
+        notes.append(
+            f"{scenario.protocol.name} cannot discover its neighbours, so each node is given the "
+            "list of all that it will ever meet"
+        )
+    return able
+
+
+def _doubts(experiment: Experiment) -> Iterator[str]:
+    if experiment.events and experiment.timeout < experiment.events[-1].at:
+        yield "some events come after stop.timeout and will not happen"
+    if experiment.tolerance < 4 * np.spacing(np.abs(experiment.readings).max()):
+        yield "stop.tolerance is as fine as the readings' rounding and may be out of reach"
+    if ":" not in experiment.protocol and (
+        experiment.settings.get("precision", 0) > experiment.tolerance
+    ):
+        yield "protocol.precision is coarser than stop.tolerance, so nodes may stop short of it"
 
 
 def _processes(scenario: Scenario, graph: Graph) -> int:

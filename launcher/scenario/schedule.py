@@ -2,15 +2,23 @@
 
 from collections.abc import Mapping
 
+from hopnet.channel import shortest_burst
 from hopnet.errors import InputError, suggestion
 from hopnet.faults import Event, Faults, LinkFaults, Lives, NodeFaults
 from hopnet.graph import Graph
 from hopnet.values import as_value, columns_of
 from launcher.scenario.schema import EventTable, Scenario
 
-_KEYS = {"reading": {"node", "value"}, "partition": {"nodes"}, "heal": set[str]()}
+_KEYS = {
+    "reading": {"node", "value"},
+    "partition": {"nodes"},
+    "heal": set[str](),
+    "network": set[str](),
+}
 _KEYS |= {action: {"node"} for action in ("crash", "restart", "pause", "resume")}
 _KEYS |= {action: {"from", "to"} for action in ("link-down", "link-up")}
+_NETWORK_KEYS = ("loss", "delay", "jitter", "duplicate", "burst")
+_OPTIONAL = {"link-down": ("one_way",), "link-up": ("one_way",), "network": _NETWORK_KEYS}
 
 
 def number(graph: Graph, name: str, where: str) -> int:
@@ -26,6 +34,14 @@ def _link(graph: Graph, sender: str, receiver: str, where: str) -> tuple[int, in
     return link
 
 
+def _check_burst(loss: float, burst: float, where: str) -> None:
+    if burst and burst < shortest_burst(loss) * (1 - 1e-9):
+        raise InputError(
+            f"{where}: at a loss of {loss:g}, at least {shortest_burst(loss):.4g} messages in a "
+            f"row are lost on average, not {burst:g}; raise burst or lower loss"
+        )
+
+
 def faults(scenario: Scenario, graph: Graph, loss: Mapping[tuple[str, str], float]) -> Faults:
     """`loss` holds the link qualities of the topology's file, which add to `network.loss`."""
     nodes: dict[int, NodeFaults] = {}
@@ -35,9 +51,7 @@ def faults(scenario: Scenario, graph: Graph, loss: Mapping[tuple[str, str], floa
             raise InputError(f"{where}: node {node.id!r} has two [[node]] tables; merge them")
         nodes[own] = NodeFaults(**node.model_dump(exclude={"id"}))
     links = {
-        (graph.index[one], graph.index[other]): LinkFaults(
-            loss=1 - (1 - chance) * (1 - scenario.network.loss)
-        )
+        (graph.index[one], graph.index[other]): LinkFaults(measured_loss=chance)
         for (one, other), chance in loss.items()
         if one in graph.index and other in graph.index
     }
@@ -47,8 +61,9 @@ def faults(scenario: Scenario, graph: Graph, loss: Mapping[tuple[str, str], floa
         if (ends := _link(graph, link.sender, link.receiver, where)) in given:
             raise InputError(f"{where}: this direction has two [[link]] tables; merge them")
         given.add(ends)
-        chance = links[ends].loss if link.loss is None and ends in links else link.loss
-        links[ends] = LinkFaults(link.delay, link.jitter, chance)
+        measured = links[ends].measured_loss if ends in links else 0.0
+        links[ends] = LinkFaults(link.delay, link.jitter, link.loss, measured)
+    _check_burst(scenario.network.loss, scenario.network.burst, "network.burst")
     network, clocks = scenario.network.model_dump(), scenario.clocks.model_dump()
     return Faults(**network, **clocks, nodes=nodes, links=links)
 
@@ -58,8 +73,12 @@ def event(table: EventTable, graph: Graph, columns: int, where: str) -> Event:
     given = set(table.model_dump(by_alias=True, exclude_none=True)) - {"at", "action"}
     if missing := _KEYS[action] - given:
         raise InputError(f"{where}: {action} needs {' and '.join(sorted(missing))}")
-    if extra := given - _KEYS[action] - ({"one_way"} if "to" in _KEYS[action] else set()):
+    if extra := given - _KEYS[action] - set(_OPTIONAL.get(action, ())):
         raise InputError(f"{where}: {action} does not take {' or '.join(sorted(extra))}")
+    if action == "network":
+        if not given:
+            raise InputError(f"{where}: network needs one of {', '.join(_NETWORK_KEYS)}")
+        return Event(table.at, action, value=table.model_dump(include=given))
     nodes: tuple[int, ...] = ()
     if table.sender is not None and table.receiver is not None:
         nodes = _link(graph, table.sender, table.receiver, where)
@@ -78,8 +97,12 @@ def event(table: EventTable, graph: Graph, columns: int, where: str) -> Event:
 
 def events(scenario: Scenario, graph: Graph, columns: int) -> tuple[Event, ...]:
     lives, found = Lives(graph.ids), []
+    network = scenario.network.model_dump()
     for position, table in sorted(enumerate(scenario.event), key=lambda entry: entry[1].at):
         found.append(event(table, graph, columns, where := f"event[{position}]"))
+        if table.action == "network":
+            network |= found[-1].value
+            _check_burst(network["loss"], network["burst"], where)
         try:
             lives.admit(found[-1])
         except InputError as error:

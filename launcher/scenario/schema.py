@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 import tomli_w
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from hopnet.errors import InputError, suggestion
 from launcher.inputs.text.toml import parse_override, read_toml
@@ -25,8 +25,24 @@ def _processes(given: object) -> object:
     return given
 
 
+def _burst(given: float) -> float:
+    if given and not 1 <= given <= 1e9:
+        raise InputError(f"is the mean number lost in a row, so at least 1, not {given!r}")
+    return given
+
+
+Burst: TypeAlias = Annotated[float, AfterValidator(_burst)]
 Action: TypeAlias = Literal[
-    "crash", "restart", "pause", "resume", "reading", "partition", "heal", "link-down", "link-up"
+    "crash",
+    "restart",
+    "pause",
+    "resume",
+    "reading",
+    "partition",
+    "heal",
+    "link-down",
+    "link-up",
+    "network",
 ]
 
 
@@ -41,6 +57,7 @@ class StopTable(Table):
     timeout: Annotated[Duration, Field(gt=0)] | None = None
     flood_budget: float | None = Field(default=None, gt=0, le=1e12)
     hold: Duration = 0.0
+    after: Annotated[Duration, Field(gt=0)] | None = None
 
 
 class ClusterTable(Table):
@@ -52,6 +69,8 @@ class NetworkTable(Table):
     jitter: Duration = 0.0
     loss: Chance = 0.0
     duplicate: Chance = 0.0
+    burst: Burst = 0.0
+    jitter_shape: Literal["uniform", "normal", "pareto"] = "uniform"
     airtime: Duration = 0.0
 
 
@@ -85,6 +104,11 @@ class EventTable(Table):
     sender: NodeId | None = Field(default=None, alias="from")
     receiver: NodeId | None = Field(default=None, alias="to")
     one_way: bool | None = None
+    delay: Duration | None = None
+    jitter: Duration | None = None
+    loss: Chance | None = None
+    duplicate: Chance | None = None
+    burst: Burst | None = None
 
 
 class Scenario(Table):

@@ -4,7 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from hopnet.faults import Channel, Faults, LinkFaults, NodeFaults
+from hopnet.channel import Channel
+from hopnet.faults import Faults, LinkFaults, NodeFaults
 from hopnet.graph import parts
 from hopnet.outcome import Thinned
 

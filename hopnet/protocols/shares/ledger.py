@@ -59,6 +59,7 @@ class Ledger(Protocol):
         BYE: (int,),  # number
     }
     parameters: ClassVar[Mapping[str, Parameter]] = liveness.PARAMETERS
+    steady_clock = True
     _repeat_at: float
 
     # What a subclass fills in. It keeps `fire_at`, and need not touch `deadline`.

@@ -1,0 +1,58 @@
+"""Neighbours found by listening, for a protocol that can do without a list of them."""
+
+import random
+from collections.abc import Mapping, Sequence
+from heapq import heappop, heappush
+from typing import Any
+
+from hopnet.errors import Refused
+from hopnet.protocols.base import Message, Protocol
+from hopnet.values import Value
+
+# Bounds a node's memory, and keeps a hello within one Ethernet frame.
+MAX_NEIGHBOURS = 200
+
+
+class Discovering(Protocol):
+    """With `topology.discover`, `discovers` is true and `neighbours` starts empty.
+
+    A stranger's first message gives it a link, which is passed to `met` and then to `receive`. A
+    link that the protocol forgets goes to the next stranger, so `neighbours` is never longer than
+    the most neighbours that the node has had at one time.
+    """
+
+    __slots__ = ("_free", "_known", "discovers")
+    neighbours: list[int]
+
+    def __init__(
+        self,
+        address: int,
+        neighbours: Sequence[int],
+        reading: Value,
+        rng: random.Random,
+        settings: Mapping[str, Any],
+    ) -> None:
+        super().__init__(address, neighbours, reading, rng, settings)
+        self.discovers = False
+        self._known: dict[int, int] = {}  # address -> link
+        self._free: list[int] = []
+
+    def met(self, now: float, link: int) -> None:
+        """This link leads to a new neighbour. It is one more than the last, or a forgotten one."""
+
+    def forget(self, link: int) -> None:
+        """The neighbour has gone. With a fixed list of neighbours this does nothing."""
+        if self._known.get(self.neighbours[link]) == link:
+            del self._known[self.neighbours[link]]
+            heappush(self._free, link)
+
+    def hear(self, now: float, sender: int, message: Message) -> None:
+        """What an engine calls in place of `receive`."""
+        link = self._known.get(sender)
+        if link is None:
+            if len(self._known) >= MAX_NEIGHBOURS:
+                raise Refused(f"this node already has the most neighbours, {MAX_NEIGHBOURS}")
+            link = self._known[sender] = heappop(self._free) if self._free else len(self.neighbours)
+            self.neighbours[link : link + 1] = [sender]
+            self.met(now, link)
+        self.receive(now, link, message)
