@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from hopnet.errors import explain
 from hopnet.live.multicast import RECEIVE_BUFFER, Air, allow_files, group_of, reserve_port
-from launcher.scenario.defaults import cores
+from launcher.scenario.machine import cores
 
 _GROUPS = 32  # more than one socket may join
 _FILES = 4096  # a worker with 2,500 nodes needs about this many

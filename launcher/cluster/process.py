@@ -12,6 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from hopnet import guest
 from hopnet.live.control import HEADER, Failure, Report, frame
 
 
@@ -52,7 +53,7 @@ class WorkerProcess(asyncio.Protocol):
                 stdout=self._log,
                 stderr=self._log,
                 pass_fds=[theirs.fileno()],
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+                env=guest.environment(),
                 start_new_session=True,
             )
         except OSError:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hopnet import user_code
 from hopnet.errors import InputError
 from hopnet.graph import Graph
 from launcher.scenario import catalogue
 from launcher.scenario.prepare import Prepared, prepare
-from launcher.scenario.schema import Document, read_document, validate
+from launcher.scenario.schema import Document, Scenario, read_document, validate
 
 _NODE_KEYS = ("id", "node", "from", "to")
 
@@ -52,6 +53,22 @@ def _graph(graph: Any) -> Graph:
     return Graph(ids, links, np.array(places, dtype=float).reshape(-1, 2) if placed else None)
 
 
+def _code(protocol: Any, scenario: Scenario) -> user_code.Code | None:
+    """The code of a protocol that was given as a class."""
+    given = protocol.get("name") if isinstance(protocol, Mapping) else protocol
+    if not isinstance(given, type):
+        return None
+    code = user_code.of_class(given)
+    if code.obstacle and scenario.engine == "live":
+        raise InputError(
+            f"protocol: cannot send {given.__name__} to the worker processes ({code.obstacle}); "
+            'create that object in a method, or use engine="sim"'
+        )
+    if code.places:
+        scenario.protocol.folder = code.places[0]  # so that the saved scenario finds the file
+    return code
+
+
 def prepare_objects(
     graph: Any, readings: Any, scenario: str | Path | None, keys: Mapping[str, Any]
 ) -> tuple[Prepared, list[Hashable]]:
@@ -75,11 +92,8 @@ def prepare_objects(
         listed = readings if isinstance(readings, list | tuple) else np.asanyarray(readings)
         document["readings"] = {"values": _plain(listed)}
     checked = validate(document)
-    if checked.engine == "live" and checked.protocol.name.startswith("__main__:"):
-        raise InputError(
-            "worker processes cannot import a class from __main__; move it to a module"
-        )
-    prepared = prepare(checked, None if graph is None else _graph(graph))
+    code = _code(keys.get("protocol"), checked)
+    prepared = prepare(checked, None if graph is None else _graph(graph), code)
     ids = prepared.experiment.graph.ids
     if graph is None:
         return prepared, list(ids)
