@@ -1,32 +1,71 @@
 """Many random schedules of faults and events: `python -m benchmarks.campaign [COUNT] [PROTOCOL]`.
 
-A failure is printed with its seed, which `tests.schedules.check(seed, protocol)` replays.
+A failure is printed with its seed. With the same options, `--replay SEED` shrinks that schedule
+and saves it as a scenario, and `tests.schedules.check(seed, protocol, ...)` raises in a test.
 """
 
+import argparse
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from benchmarks.common import show
-from tests.schedules import check
+from launcher.check.generator import FAULTS
+from launcher.check.shrink import shrink
+from launcher.runs.folder import create_folder
+from launcher.scenario.defaults import cores
+from tests.schedules import examine, schedule
 
 
-def attempt(protocol: str, seed: int) -> int | str:
-    try:
-        return int(check(seed, protocol))
-    except Exception as error:
-        print(failure := f"seed {seed}: {error!r}", file=sys.stderr)
-        return failure
+def attempt(options: dict[str, Any], seed: int) -> tuple[str, int, float]:
+    began = time.process_time()
+    failure, steps = examine(schedule(seed, **options))
+    cause = f"seed {seed}: {failure.kind}: {failure.cause.splitlines()[-1]}" if failure else ""
+    if cause:
+        print(cause, file=sys.stderr)
+    return cause, steps, time.process_time() - began
 
 
-def main(count: str = "10000", protocol: str = "cha") -> int:
-    with ProcessPoolExecutor() as pool:
-        results = list(pool.map(partial(attempt, protocol), range(int(count)), chunksize=20))
-    failures = [result for result in results if isinstance(result, str)]
-    steps = sum(result for result in results if isinstance(result, int))
-    show({"protocol": protocol, "schedules": len(results), "steps": steps, "failures": failures})
+def replay(options: dict[str, Any], seed: int, whole: bool) -> bool:
+    drawn = schedule(seed, **options)
+    failure, _ = examine(drawn)
+    if not failure:
+        print(f"seed {seed} passes")
+        return False
+    if not whole:
+        drawn, failure = shrink(drawn, failure, lambda each: examine(each)[0], FAULTS)
+    path = drawn.save(create_folder(Path("runs")), f"Campaign seed {seed}", failure.seconds)
+    print(f"{path.read_text()}\n{failure.kind}: {failure.cause}\nhopnet run {path}")
+    return True
+
+
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", nargs="?", type=int, default=10_000)
+    parser.add_argument("protocol", nargs="?", default="cha")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--processes", type=int, default=cores())
+    parser.add_argument("--replay", type=int, metavar="SEED", help="shrink and save this one")
+    parser.add_argument("--whole", action="store_true", help="save it without shrinking")
+    parser.add_argument("--nodes", type=int, default=10, help="the most in a network")
+    parser.add_argument("--precision", action="store_true", help="draw protocol.precision")
+    given = parser.parse_args()
+    options = {key: getattr(given, key) for key in ("protocol", "nodes", "precision")}
+    if given.replay is not None:
+        return replay(options, given.replay, given.whole)
+    seeds = range(given.first, given.first + given.count)
+    with ProcessPoolExecutor(given.processes) as pool:
+        causes, steps, cpu = zip(
+            *pool.map(partial(attempt, options), seeds, chunksize=10), strict=True
+        )
+    failures = [cause for cause in causes if cause]
+    costs = {"steps": sum(steps), "cpu_seconds": round(sum(cpu), 1)}
+    show(options | {"schedules": len(seeds), **costs, "failures": failures})
     return bool(failures)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main())

@@ -1,7 +1,8 @@
-"""Random networks, faults and events, and a check of a protocol in shares against them.
+"""The project's own use of `hopnet check`: harder schedules, and a stricter judge.
 
-`check(seed)` raises AssertionError if a node's books are ever wrong or the final mean is. The
-property test and the long campaign in benchmarks/ both use it.
+`check(seed, protocol)` raises AssertionError if the protocol fails as it would under `hopnet
+check`, if a node's books are ever wrong, or if the final means differ from those worked out here.
+The property tests and the long campaign in benchmarks/ both use it.
 """
 
 import math
@@ -11,87 +12,47 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 
-from hopnet.graph import Graph
+from hopnet import protocols
 from hopnet.protocols.shares.books import HISTORY
 from hopnet.protocols.shares.link import ACKS
-from hopnet.sim import Simulator
-from launcher.scenario.prepare import prepare
-from launcher.scenario.schema import validate
+from launcher.check.generator import Space, draw
+from launcher.check.trial import Failure, Trial
 
 TOLERANCE = 1e-9
 GLITCH = 1e12
+# Far too hasty for the network, so that live neighbours are given up for dead.
+HASTY = {"patience": 0.03, "keepalive": 0.1, "probes": 4}
+IN_SHARES = ("cha", "rha", "aha")
 
 
-def schedule(seed, protocol="cha"):
-    """Return a connected networkx graph and a scenario's tables to go with it."""
-    rng = random.Random(seed)
-    size = rng.randint(2, 10)
-    graph = nx.Graph((node, rng.randrange(node)) for node in range(1, size))
-    graph.add_edges_from(rng.sample(range(size), 2) for _ in range(rng.randint(0, 2 * size)))
-    vectors = rng.random() < 0.1
-
-    def reading():
-        return [rng.uniform(-5, 5), rng.random()] if vectors else rng.uniform(-5, 5)
-
-    def direction():
-        return dict(zip(("from", "to"), rng.sample(rng.choice(list(graph.edges)), 2), strict=True))
-
-    delay = rng.choice([0, 0.001, 0.01, 0.05])
-    links = [direction() | rng.choice([{"loss": 1}, {"loss": 0.6}, {"delay": 0.2}])]
-    tables = {
-        "seed": seed,
-        "engine": "sim",
-        "protocol": {"name": protocol},
-        "readings": {"values": [reading() for _ in range(size)]},
-        "network": {
-            "delay": delay,
-            "jitter": delay * rng.choice([0, 0.5, 1, 3]),
-            "loss": rng.choice([0, 0, 0.1, 0.3, 0.5]),
-            "duplicate": rng.choice([0, 0.1, 0.5]),
-        },
-        "clocks": {"offset": rng.choice([0, 0.2, 1e5]), "drift_ppm": rng.choice([0, 100, 50_000])},
-        "link": links[: rng.randint(0, 1)],
-        "event": [],
-    }
-    if rng.random() < 0.2:
-        # Far too hasty for the network, so that live neighbours are given up for dead.
-        tables["protocol"] |= {"patience": 0.03, "keepalive": 0.1, "probes": 4}
-    at, stopped = 0.0, {}
-    for _ in range(rng.randint(0, 6)):
-        at += rng.choice([0.002, 0.05, 1, 10]) * rng.random()
-        node = rng.randrange(size)
-        action = rng.choice(
-            ["crash", "pause", "wake", "wake", "reading", "partition", "heal", "link"]
-        )
-        if action == "wake":
-            node = rng.choice([*stopped] or [node])
-            action = "resume" if stopped.pop(node, None) == "pause" else "restart"
-        event = {"node": node}
-        if action in ("crash", "pause"):
-            if node in stopped or len(stopped) == size - 1:
-                continue
-            stopped[node] = action
-        elif action == "reading":
-            event["value"] = reading()
-        elif action == "partition":
-            event = {"nodes": rng.sample(range(size), rng.randint(1, size - 1))}
-        elif action == "heal":
-            event = {}
-        elif action == "link":
-            action = rng.choice(["link-down", "link-down", "link-up"])
-            event = direction() | {"one_way": rng.random() < 0.5}
-        tables["event"].append({"at": at, "action": action, **event})
-    if rng.random() < 0.1 and not vectors:
-        glitch = {"action": "reading", "node": rng.randrange(size)}
+def schedule(seed, protocol="cha", nodes=10, precision=False):
+    """`nodes` is the most that a network has. `precision` draws one for the protocol."""
+    rng = random.Random(f"campaign {seed}")
+    table, tolerance = {"name": protocol}, TOLERANCE
+    if precision:
+        table["precision"] = tolerance = float(f"{10 ** rng.uniform(-6, 0):.2g}")
+    columns = 2 if rng.random() < 0.1 else 0
+    drawn = draw(seed, Space(table, tolerance=tolerance, nodes=nodes, columns=columns))
+    tables = drawn.tables
+    tables["stop"]["timeout"] = 20_000
+    if rng.random() < 0.2 and drawn.size <= 10 and len(tables["link"]) < 2:  # no poor bridge
+        taken = protocols.load(protocol).parameters
+        tables["protocol"] |= {key: value for key, value in HASTY.items() if key in taken}
+        for event in tables["event"]:
+            event["at"] /= 5
+        # Such nodes may part again at any time, so only a short spell of agreement is asked.
+        drawn = replace(drawn, hold_datagrams=5)
+    if rng.random() < 0.1 and not columns and drawn.size <= 10:
+        at = max((event["at"] for event in tables["event"]), default=0.0)
+        glitch = {"action": "reading", "node": rng.randrange(drawn.size)}
         tables["event"].append({"at": at, **glitch, "value": GLITCH})
-        tables["event"].append({"at": at + 3 * rng.random(), **glitch, "value": reading()})
-    # Hold on after agreement, so that an answer which is right only in passing does not count.
-    tables["stop"] = {"tolerance": TOLERANCE, "hold": 15, "timeout": 20_000}
-    return graph, tables
+        tables["event"].append({"at": at + 3 * rng.random(), **glitch, "value": rng.random()})
+    return drawn
 
 
-def expected_means(graph, tables):
+def expected_means(schedule):
     """Node -> the mean that it should end on, worked out from the scenario alone."""
+    graph, tables = nx.Graph(schedule.links), schedule.tables
     readings = dict(enumerate(tables["readings"]["values"]))
     stopped, down, sides = set(), set(), []
     for event in tables["event"]:
@@ -104,7 +65,7 @@ def expected_means(graph, tables):
             stopped.discard(event["node"])
         elif action in ("partition", "heal"):
             sides = [*sides, set(event["nodes"])] if action == "partition" else []
-        else:
+        elif action in ("link-down", "link-up"):
             pair = (event["from"], event["to"])
             pairs = {pair} if event["one_way"] else {pair, pair[::-1]}
             down = down | pairs if action == "link-down" else down - pairs
@@ -152,18 +113,27 @@ class Auditor:
                 )
 
 
-def check(seed, protocol="cha"):
-    """Run one schedule and return the number of steps audited."""
-    graph, tables = schedule(seed, protocol)
-    ids = [str(node) for node in range(len(graph))]
-    experiment = prepare(validate(tables), Graph(ids, np.array(graph.edges))).experiment
+def examine(schedule):
+    """Return the failure, if there is one, and the number of steps taken or audited."""
+    tables = schedule.tables
+    name, tolerance = tables["protocol"]["name"], tables["stop"]["tolerance"]
     glitched = any(event.get("value") == GLITCH for event in tables["event"])
-    auditor = Auditor(protocol, rounding=1e-11 * (GLITCH if glitched else 1))
-    simulator = Simulator(replace(experiment, traced=False), auditor)
-    cause = simulator.run()
-    assert not cause, cause
-    for node, mean in expected_means(graph, tables).items():
-        estimate = simulator.driver.agents[node].protocol.estimate
-        error = np.abs(np.array([*estimate] if np.ndim(mean) else estimate) - mean).max()
-        assert error <= TOLERANCE + math.ulp(8), f"node {node} is {error:g} from the mean"
-    return auditor.steps
+    auditor = Auditor(name, rounding=1e-11 * (GLITCH if glitched else 1))
+    trial = Trial(schedule, observe=auditor if name in IN_SHARES else None)
+    try:
+        if failure := trial.run():
+            return failure, 0
+        for node, mean in expected_means(schedule).items():
+            estimate = trial.simulator.driver.agents[node].protocol.estimate
+            error = np.abs(np.array([*estimate] if np.ndim(mean) else estimate) - mean).max()
+            assert error <= tolerance + math.ulp(8), f"node {node} is {error:g} from the mean"
+    except AssertionError as error:
+        return Failure("exception", f"audit: {error}", trial.simulator.now + 1, "audit"), 0
+    return None, auditor.steps or trial.simulator.driver.deliveries
+
+
+def check(seed, protocol="cha", **options):
+    """Run one schedule and return the number of steps audited."""
+    failure, steps = examine(schedule(seed, protocol, **options))
+    assert not failure, f"{failure.kind}: {failure.cause}"
+    return steps

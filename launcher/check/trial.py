@@ -1,0 +1,127 @@
+"""Running one schedule in `sim` until it is clear whether the protocol passes.
+
+It passes once, after the last event, every estimate has stayed within tolerance for the
+schedule's hold, and the nodes say that they are settled if they are of a kind that says so. It
+fails when it raises, or when it has stopped getting closer: its error has not halved within the
+scenario's time limit. A protocol that never stops talking would take long to get there, so
+after a minute its datagrams are counted against it too.
+"""
+
+import math
+from dataclasses import replace
+from typing import Literal, NamedTuple, TypeAlias
+
+from hopnet.driver import Observer
+from hopnet.errors import RunError
+from hopnet.protocols.base import Protocol
+from hopnet.sim import Simulator
+from hopnet.user_code import Code
+from launcher.check.schedule import Schedule
+
+Kind: TypeAlias = Literal["exception", "wrong-mean", "never-settles"]
+
+_MINUTE = 60.0  # enough for any protocol to notice that a neighbour has gone
+_CHATTER = 2000  # datagrams, times the square of the number of nodes
+_STORM = 300_000  # more than that, which end a run whatever the time
+
+
+class Failure(NamedTuple):
+    kind: Kind
+    cause: str
+    seconds: float  # a run of this length ends with the failure in view
+    # Failures are taken for the same if this is: an exception's type, or what the summary shows.
+    symptom: str
+
+
+class _Look(NamedTuple):
+    seconds: float
+    datagrams: int
+    error: float
+
+
+def _wrong(look: _Look, before: _Look, was_right: bool) -> Failure:
+    cause = f"after {look.seconds:,.0f} s an estimate is {look.error:.3g} from the mean"
+    if was_right:
+        cause += ", which was reached only in passing"
+    at_rest = math.isclose(look.error, before.error, rel_tol=1e-3)
+    kind: Kind = "wrong-mean" if at_rest else "never-settles"
+    return Failure(kind, cause, look.seconds, "not-converged")
+
+
+class Trial:
+    def __init__(
+        self, schedule: Schedule, code: Code | None = None, observe: Observer | None = None
+    ) -> None:
+        self._schedule, self._observe = schedule, observe
+        self._experiment = replace(schedule.prepare(code).experiment, traced=False)
+        self._start = max((event.at for event in self._experiment.events), default=0.0)
+        self._instant = 100_000 + 16 * len(schedule.links)  # steps, as the simulator allows
+
+    def run(self) -> Failure | None:
+        try:
+            self.simulator = Simulator(self._experiment, self._observe)
+            return self._watch()
+        except RunError as error:
+            now = self.simulator.now if hasattr(self, "simulator") else 0.0
+            symptom = str(error).rpartition("\n")[2].partition(":")[0]
+            return Failure("exception", str(error), max(self._start, now) + _MINUTE, symptom)
+
+    def _watch(self) -> Failure | None:
+        simulator, schedule = self.simulator, self._schedule
+        chatter = _CHATTER * schedule.size**2
+        while simulator.now < self._start:
+            self._advance(self._start)
+            if simulator.datagrams > (chatter + _STORM) * (1 + simulator.now):
+                cause = f"the nodes send {simulator.datagrams:,} datagrams in {simulator.now:.3g} s"
+                return Failure("never-settles", cause, simulator.now, "not-converged")
+        patience = self._experiment.timeout - self._start + schedule.hold
+        closest = before = look = self._look()
+        right: _Look | None = None  # the first of an unbroken series of right answers
+        was_right = False
+        while True:
+            right = (right or look) if look.error <= self._experiment.tolerance else None
+            was_right |= right is not None
+            if look.error < closest.error / 2:
+                closest = look
+            until = closest.seconds + patience
+            allowed = chatter + (_STORM if look.seconds < closest.seconds + _MINUTE else 0)
+            hopeless = look.seconds >= until or look.datagrams - closest.datagrams > allowed
+            if right is None:
+                if hopeless:
+                    return _wrong(look, before, was_right)
+            elif (
+                look.seconds < right.seconds + schedule.hold
+                and look.datagrams < right.datagrams + schedule.hold_datagrams * schedule.size
+            ):
+                until = right.seconds + schedule.hold
+            elif self._settled():
+                return None
+            elif hopeless:
+                cause = f"the mean is right, but after {look.seconds:,.0f} s a node is not settled"
+                return Failure("never-settles", cause, look.seconds, "unsettled")
+            self._advance(until)
+            before, look = look, self._look()
+
+    def _look(self) -> _Look:
+        simulator = self.simulator
+        simulator.read()
+        return _Look(simulator.now, simulator.datagrams, float(simulator.judge.errors().max()))
+
+    def _advance(self, until: float) -> None:
+        """Take a few steps, and end between two instants, where a scenario could end too."""
+        simulator = self.simulator
+        step = simulator.step
+        for _ in range(20 + 10 * self._schedule.size):
+            if not step(until):
+                simulator.now = max(simulator.now, until)
+                return
+        now = simulator.now
+        for _ in range(self._instant):
+            if not step(now):
+                return
+        raise RunError("the nodes keep acting while no time passes; add a wait")
+
+    def _settled(self) -> bool:
+        nodes = [agent.protocol for agent in self.simulator.driver.agents.values() if agent.running]
+        says = getattr(type(nodes[0]), "settled", None) is not getattr(Protocol, "settled", None)
+        return not says or all(node.settled for node in nodes)
