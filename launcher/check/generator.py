@@ -26,6 +26,7 @@ FAULTS = (
 )
 _EVENTS = ("reading", "crash", "restart", "pause", "partition", "link")
 _SMALL = 10
+_SIZES = (2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 5, 5, 5, 6, 6, 7, 8, _SMALL)
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class _Draw:
     def __init__(self, seed: int, space: Space) -> None:
         self.seed, self.space = seed, space
         self.rng = rng = random.Random(seed)
-        self.faults = [fault for fault in space.faults if rng.random() < 0.7] or space.faults
-        self.size = rng.randint(2, min(_SMALL, space.nodes))
+        self.faults = [fault for fault in space.faults if rng.random() < 0.6] or space.faults
+        self.size = min(rng.choice(_SIZES), space.nodes)
         self.amplitude = 5.0
         self.precision = space.protocol.get("precision")
         if space.nodes > _SMALL and rng.random() < 0.06:
@@ -87,7 +88,7 @@ class _Draw:
         shape = rng.random()
         if shape < (0.5 if self.precision and size > _SMALL else 0.1):
             return [(node, node + 1) for node in range(size - 1)]
-        if shape > 0.85 and size > 3:
+        if shape > 0.85 and 3 < size <= (_SMALL if self.precision else 6):
             half = rng.randint(2, size - 2)
             self.bridges = [(rng.randrange(half), rng.randrange(half, size))]
             return sorted([*self._mesh(range(half)), *self._mesh(range(half, size)), *self.bridges])
@@ -113,12 +114,12 @@ class _Draw:
         rng, table = self.rng, dict[str, Any]()
         if "delay" in self.faults:
             table["delay"] = delay = rng.choice([0.001, 0.01, 0.05])
-            if jitter := delay * rng.choice([0, 0.5, 1, 3]):
+            if jitter := round(delay * rng.choice([0, 0.5, 1, 3]), 4):
                 table["jitter"] = jitter
                 if rng.random() < 0.4:
                     table["jitter_shape"] = rng.choice(["normal", "pareto"])
         if "loss" in self.faults:
-            table["loss"] = rng.choice([0.02, 0.1, 0.1, 0.3, 0.5])
+            table["loss"] = rng.choice([0.02, 0.1, 0.1, 0.3, 0.3, 0.5])
             if rng.random() < 0.3:
                 table["burst"] = rng.choice([2, 4, 8])
         if "duplicate" in self.faults:
