@@ -8,6 +8,10 @@ after a minute its datagrams are counted against it too.
 """
 
 import math
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -23,6 +27,8 @@ Kind: TypeAlias = Literal["exception", "wrong-mean", "never-settles"]
 _MINUTE = 60.0  # enough for any protocol to notice that a neighbour has gone
 _CHATTER = 2000  # datagrams, times the square of the number of nodes
 _STORM = 300_000  # more than that, which end a run whatever the time
+_CALL = 2.0  # CPU seconds for one call of a protocol
+STUCK = "stuck"  # the symptom of a call that takes longer
 
 
 class Failure(NamedTuple):
@@ -31,6 +37,10 @@ class Failure(NamedTuple):
     seconds: float  # a run of this length ends with the failure in view
     # Failures are taken for the same if this is: an exception's type, or what the summary shows.
     symptom: str
+
+
+class Stuck(Exception):
+    pass
 
 
 class _Look(NamedTuple):
@@ -55,16 +65,43 @@ class Trial:
         self._schedule, self._observe = schedule, observe
         self._experiment = replace(schedule.prepare(code).experiment, traced=False)
         self._start = max((event.at for event in self._experiment.events), default=0.0)
+        self._steps = 0
         self._instant = 100_000 + 16 * len(schedule.links)  # steps, as the simulator allows
 
     def run(self) -> Failure | None:
         try:
-            self.simulator = Simulator(self._experiment, self._observe)
-            return self._watch()
+            with self._watchdog():
+                self.simulator = Simulator(self._experiment, self._observe)
+                return self._watch()
         except RunError as error:
             now = self.simulator.now if hasattr(self, "simulator") else 0.0
             symptom = str(error).rpartition("\n")[2].partition(":")[0]
-            return Failure("exception", str(error), max(self._start, now) + _MINUTE, symptom)
+            seconds = max(self._start, now) + _MINUTE
+            if isinstance(error.__cause__, Stuck):
+                return Failure("never-settles", str(error), seconds, STUCK)
+            return Failure("exception", str(error), seconds, symptom)
+
+    @contextmanager
+    def _watchdog(self) -> Iterator[None]:
+        """Raise inside a call that does not return, so that the traceback shows where it is."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        seen = -1
+
+        def bark(*_: object) -> None:
+            nonlocal seen
+            if seen == self._steps:
+                raise Stuck(f"this call has not returned after {_CALL:g} s of CPU time")
+            seen = self._steps
+
+        before = signal.signal(signal.SIGVTALRM, bark)
+        signal.setitimer(signal.ITIMER_VIRTUAL, _CALL, _CALL)
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+            signal.signal(signal.SIGVTALRM, before)
 
     def _watch(self) -> Failure | None:
         simulator, schedule = self.simulator, self._schedule
@@ -112,11 +149,13 @@ class Trial:
         simulator = self.simulator
         step = simulator.step
         for _ in range(20 + 10 * self._schedule.size):
+            self._steps += 1
             if not step(until):
                 simulator.now = max(simulator.now, until)
                 return
         now = simulator.now
         for _ in range(self._instant):
+            self._steps += 1
             if not step(now):
                 return
         raise RunError("the nodes keep acting while no time passes; add a wait")

@@ -1,9 +1,11 @@
 """The commands that study runs: many at once, on paper, or after the fact."""
 
 import json
+import sys
+from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,9 +14,6 @@ from launcher.cli.console import err, out
 from launcher.cli.options import AsJson, Out, Overrides, ScenarioName, prepared_from
 from launcher.escaping import printable
 from launcher.scenario import catalogue
-
-if TYPE_CHECKING:
-    pass
 
 
 class Figures(StrEnum):
@@ -37,6 +36,40 @@ def sweep(
     print(json.dumps(result)) if as_json else show(result, out)
     if failed := sum(row["failed"] for row in result["rows"]):
         raise RunError(f"{failed:,} runs failed; run the sweep again to retry them")
+
+
+def check(
+    protocol: Annotated[
+        str, typer.Argument(metavar="PROTOCOL", help="A built-in protocol, or module:Class.")
+    ],
+    faults: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B,...",
+            help="Any of delay, loss, duplicate, clocks, reading, crash, restart, pause, "
+            "partition and link, or none. Default: all.",
+        ),
+    ] = None,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", help="How many schedules to try. Default: 500.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The first schedule's seed.")] = 1,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A protocol.KEY, or stop.tolerance."),
+    ] = None,
+    folder: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Search random networks and faults for a case that breaks a protocol, and shrink it."""
+    from launcher.check import RUNS, describe, search
+    from launcher.check.request import from_options
+
+    with redirect_stdout(sys.stderr):  # a user's protocol may print
+        space, code = from_options(protocol, faults, overrides or [])
+        result = search(space, code, RUNS if runs is None else runs, seed, folder, err)
+    print(json.dumps(result)) if as_json else out.print(describe(result))
+    raise typer.Exit(1 if result["scenario"] else 0)
 
 
 def bounds(

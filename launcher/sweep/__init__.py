@@ -5,24 +5,23 @@ result as it arrives, and `means` and `plots` sum them up.
 """
 
 import sys
-from collections.abc import Generator
-from contextlib import closing, redirect_stdout
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from rich import progress
 from rich.console import Console
 
 from hopnet.errors import RunError, explain
-from launcher.escaping import printable
 from launcher.scenario.defaults import cores
 from launcher.sweep import dask, pool
+from launcher.sweep.display import progress_bar, say
 from launcher.sweep.folder import FORMAT, Folder
 from launcher.sweep.job import Result
 from launcher.sweep.means import show, summarise
 from launcher.sweep.plan import Plan, read_plan
 
-__all__ = ["run_sweep", "show"]
+__all__ = ["carry_out", "run_sweep", "show"]
 
 
 def run_sweep(
@@ -38,19 +37,11 @@ def run_sweep(
     """
     with redirect_stdout(sys.stderr):  # a user's protocol may print
         plan = read_plan(path)
-        for note in plan.notes:
-            _say(console, f"Note: {note}")
         where = out or Path("sweeps") / f"{path.stem}-{plan.fingerprint[:8]}"
-        try:
-            with closing(Folder(where, plan)) as folder:
-                _complete(plan, folder, scheduler, workers or cores(), console)
-                rows = summarise(plan, folder.results)
-                folder.finish(rows)
-                from launcher.sweep.plots import draw
+        with carry_out(plan, where, console, scheduler, workers) as (_, rows):
+            from launcher.sweep.plots import draw
 
-                plots = draw(plan, rows, where)
-        except OSError as error:
-            raise RunError(explain(error)) from None
+            plots = draw(plan, rows, where)
     return {
         "format": FORMAT,
         "folder": str(where),
@@ -60,8 +51,25 @@ def run_sweep(
     }
 
 
-def _say(console: Console, text: str) -> None:
-    console.print(printable(text), markup=False, highlight=False, soft_wrap=True)
+@contextmanager
+def carry_out(
+    plan: Plan,
+    where: Path,
+    console: Console,
+    scheduler: str | None = None,
+    workers: int | None = None,
+) -> Iterator[tuple[dict[int, Result], list[dict[str, Any]]]]:
+    """Complete the folder, and hold it while the caller adds to it. Gives the runs and means."""
+    try:
+        with closing(Folder(where, plan)) as folder:
+            for note in (*plan.notes, *folder.notes):
+                say(console, f"Note: {note}")
+            _complete(plan, folder, scheduler, workers or cores(), console)
+            rows = summarise(plan, folder.results)
+            folder.finish(rows)
+            yield folder.results, rows
+    except OSError as error:
+        raise RunError(explain(error)) from None
 
 
 def _complete(
@@ -69,27 +77,17 @@ def _complete(
 ) -> None:
     todo = [run for run in range(plan.runs) if run not in folder.results]
     if folder.results:
-        _say(console, f"{len(folder.results):,} of {plan.runs:,} runs are in {folder.path} already")
-    bar = progress.Progress(
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TextColumn("runs"),
-        progress.TimeElapsedColumn(),
-        progress.TimeRemainingColumn(),
-        console=console,
-        refresh_per_second=4,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
+        say(console, f"{len(folder.results):,} of {plan.runs:,} runs are in {folder.path} already")
+    bar = progress_bar(console)
     try:
         with bar, closing(_results(plan, todo, scheduler, workers, console)) as results:
-            task = bar.add_task("", total=plan.runs, completed=len(folder.results))
+            task = bar.add_task("runs", total=plan.runs, completed=len(folder.results))
             for result in results:
                 folder.add(result)
                 bar.advance(task)
     except (KeyboardInterrupt, RunError):
         saved = f"{len(folder.results):,} of {plan.runs:,} runs are saved in {folder.path}"
-        _say(console, f"{saved}; the same command resumes")
+        say(console, f"{saved}; the same command resumes")
         raise
 
 
@@ -104,8 +102,6 @@ def _results(
             continue
         jobs = map(plan.job, runs)
         if scheduler is not None:
-            yield from dask.run(jobs, scheduler, live, lambda text: _say(console, text))
-        elif live or min(workers, len(runs)) == 1:
-            yield from (job.run() for job in jobs)
+            yield from dask.run(jobs, scheduler, live, lambda text: say(console, text))
         else:
-            yield from pool.run(jobs, min(workers, len(runs)))
+            yield from pool.run(jobs, 0 if live or min(workers, len(runs)) == 1 else workers)

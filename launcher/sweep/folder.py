@@ -21,7 +21,7 @@ from launcher.sweep.plan import Plan, label
 
 FORMAT = 1
 _MANIFEST, _RUNS, _MEANS = "sweep.json", "runs.csv", "means.csv"
-_MEASURES = Result._fields[1:]
+_MEASURES = Result._fields[1:-1]
 _ELSEWHERE = "choose another folder with --out"
 
 
@@ -29,6 +29,11 @@ def _cell(value: object) -> object:
     if value is None or type(value) in (int, float):
         return value
     return safe_cell(printable(label(value)))
+
+
+def _number(cell: str) -> float | None:
+    """A count stays whole, so that a line is written again as it was."""
+    return None if not cell else int(cell) if cell.isdigit() else float(cell)
 
 
 def _lines(rows: Iterable[Iterable[object]]) -> bytes:
@@ -44,7 +49,8 @@ class Folder:
         self.path, self._plan = path, plan
         # A swept seed shows in the `seed` column, which every run has.
         self._keys = [key for key in plan.axes if key != "seed"]
-        self._header = ["run", *self._keys, "repeat", "seed", *_MEASURES]
+        self._header = ["run", *self._keys, "repeat", "seed", *_MEASURES, *plan.extras]
+        self.notes: list[str] = []
         self.results: dict[int, Result] = {}
         with ExitStack() as stack:
             try:
@@ -90,7 +96,7 @@ class Folder:
                 "axes": plan.axes,
                 "first_scenario": plan.scenarios[0].document(),
             }
-            self._replace(_MANIFEST, json.dumps(content, indent=2).encode() + b"\n")
+            self._write_manifest(content)
             return
         try:
             found = json.loads(manifest.read_bytes())
@@ -104,6 +110,24 @@ class Folder:
                 f"{self.path} holds a different sweep (its scenario, grid, repeats or input files "
                 f"differ); {_ELSEWHERE}"
             )
+        then = found.get("code")
+        if not isinstance(then, list):  # an earlier version kept no such record
+            self.notes += [
+                f"{self.path} has no record of {file}, which is taken to be unchanged"
+                for file, _ in plan.checksums()
+            ]
+            self._write_manifest(found)
+            return
+        for place, (file, checksum) in enumerate(plan.checksums()):
+            if then[place : place + 1] != [checksum]:
+                raise InputError(
+                    f"{file}, or a file that it imports, has changed since the runs in {self.path} "
+                    f"were made; restore it, delete that folder, or {_ELSEWHERE}"
+                )
+
+    def _write_manifest(self, content: dict[str, Any]) -> None:
+        content = content | {"code": [checksum for _, checksum in self._plan.checksums()]}
+        self._replace(_MANIFEST, json.dumps(content, indent=2).encode() + b"\n")
 
     def _load(self) -> None:
         """Keep the whole lines. A run that failed has no result, and is tried again."""
@@ -138,6 +162,7 @@ class Folder:
             nodes=int(row["nodes"]),
             links=int(row["links"]),
             cause=original_cell(row["cause"]),
+            extras={key: _number(row[key]) for key in self._plan.extras},
         )
         if not (
             0 <= result.run < self._plan.runs
@@ -151,7 +176,8 @@ class Folder:
     def _row(self, result: Result) -> list[object]:
         repeat, point = self._plan.locate(result.run)
         swept = (self._plan.points[point][key] for key in self._keys)
-        return [result.run, *swept, repeat, self._plan.seed(result.run), *result[1:]]
+        measured = map(result.measure, (*_MEASURES, *self._plan.extras))
+        return [result.run, *swept, repeat, self._plan.seed(result.run), *measured]
 
     def _write_runs(self) -> None:
         rows = (self._row(self.results[run]) for run in sorted(self.results))

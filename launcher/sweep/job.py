@@ -1,12 +1,41 @@
 """One run of a sweep, in a form that can be sent to another process or machine."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from hopnet.errors import InputError, RunError
+from hopnet.experiment import Experiment
+from hopnet.outcome import Outcome
+from hopnet.user_code import Code
 from launcher.engines import execute
+from launcher.runs.summary import summarise
 from launcher.scenario.prepare import prepare
-from launcher.scenario.schema import Document, validate
+from launcher.scenario.schema import Document, Scenario, validate
+
+# The columns that only some sweeps have: a table of the summary -> column -> its field there.
+_EXTRAS = {
+    "radio": {
+        name: name for name in ("airtime", "joules", "listening_joules", "worst_node_joules")
+    },
+    "settled": {f"settled_{name}": name for name in ("seconds", "datagrams", "bytes")},
+    "tracking": {name: name for name in ("within", "median_error", "p95_error")},
+}
+
+
+def extra_columns(scenarios: list[Scenario]) -> list[str]:
+    """Those that apply to any of these, so a sweep that uses none of the keys gains no column."""
+    documents = [scenario.document() for scenario in scenarios]
+
+    def given(table: str, key: str) -> bool:
+        return any(key in document.get(table, ()) for document in documents)
+
+    applies = {
+        "radio": given("radio", "kind"),
+        "settled": given("stop", "after") or given("protocol", "precision"),
+        "tracking": given("stop", "after"),
+    }
+    return [column for table, columns in _EXTRAS.items() if applies[table] for column in columns]
 
 
 class Result(NamedTuple):
@@ -22,32 +51,43 @@ class Result(NamedTuple):
     nodes: int | None = None
     links: int | None = None
     cause: str = ""
+    extras: Mapping[str, float | None] = {}
+
+    def measure(self, column: str) -> Any:
+        return getattr(self, column) if column in self._fields else self.extras.get(column)
 
 
-class Job(NamedTuple):
+@dataclass(frozen=True)
+class Job:
     number: int
     document: Document
+    code: Code | None  # as it was when the sweep began, so that an edit cannot mix two versions
 
     def run(self) -> Result:
         try:
             scenario = validate(self.document)
-            experiment = replace(prepare(scenario).experiment, traced=False)
-            outcome = execute(scenario.engine, experiment)
+            experiment = prepare(scenario, code=self.code).experiment
+            outcome = self.execute(scenario.engine, experiment)
         except (InputError, RunError) as error:  # some faults show only with a later seed
             return Result(self.number, "failed", cause=str(error))
         if outcome.status == "interrupted":
             raise KeyboardInterrupt
         if outcome.status == "failed":
             return Result(self.number, "failed", cause=outcome.cause)
+        summary = summarise(scenario.engine, experiment, outcome)
+        copied = ("status", "transmissions", "datagrams", "bytes", "nodes", "links")
         return Result(
             self.number,
-            outcome.status,
-            int(outcome.transmissions),
-            int(outcome.node_datagrams.sum()),
-            int(outcome.node_bytes.sum()),
-            float(outcome.seconds),
-            outcome.max_error,
-            experiment.graph.size,
-            len(experiment.graph.links),
-            outcome.cause,
+            **{key: summary[key] for key in copied},
+            seconds=float(outcome.seconds),
+            max_error=outcome.max_error,
+            cause=outcome.cause,
+            extras={
+                column: (summary.get(table) or {}).get(name)
+                for table, columns in _EXTRAS.items()
+                for column, name in columns.items()
+            },
         )
+
+    def execute(self, engine: str, experiment: Experiment) -> Outcome:
+        return execute(engine, replace(experiment, traced=False))

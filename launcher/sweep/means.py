@@ -37,9 +37,11 @@ def summarise(plan: Plan, results: Mapping[int, Result]) -> list[dict[str, Any]]
             "converged": sum(run.status == "converged" for run in runs),
             "failed": len(runs) - len(measured),
         }
-        for measure in MEASURES:
-            values = [getattr(run, measure) for run in measured]
-            row[f"mean_{measure}"], row[f"ci95_{measure}"] = interval(values)
+        for measure in (*MEASURES, *plan.extras):
+            values = [run.measure(measure) for run in measured]
+            # The mean of only those runs that settled would flatter the protocol.
+            whole = all(value is not None and math.isfinite(value) for value in values)
+            row[f"mean_{measure}"], row[f"ci95_{measure}"] = interval(values if whole else [])
         rows.append(row)
     return rows
 

@@ -4,15 +4,16 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from hopnet import protocols
+from hopnet import protocols, user_code
 from hopnet.errors import InputError, suggestion
 from hopnet.parameters import Choice, Parameter
+from hopnet.user_code import Code
 from launcher.scenario.prepare import prepare
 from launcher.scenario.schema import (
     Document,
@@ -22,10 +23,11 @@ from launcher.scenario.schema import (
     read_document,
     validate,
 )
-from launcher.sweep.job import Job
+from launcher.sweep.job import Job, extra_columns
 
 MAX_RUNS = 1_000_000
 _FILES = (("topology", "file"), ("readings", "file"))
+_Protocol: TypeAlias = tuple[str, str | None]  # its name and folder
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Plan:
     repeats: int
     points: list[dict[str, Any]]  # the swept keys' values, as written
     scenarios: list[Scenario]  # by point
+    codes: list[Code | None]  # by point
+    extras: list[str]  # the columns beyond those of every sweep
     fingerprint: str
     notes: list[str]
 
@@ -55,9 +59,19 @@ class Plan:
         return self.scenarios[point].seed + repeat
 
     def job(self, run: int) -> Job:
-        return Job(
-            run, self.scenarios[run % len(self.points)].document() | {"seed": self.seed(run)}
-        )
+        point = run % len(self.points)
+        document = self.scenarios[point].document() | {"seed": self.seed(run)}
+        return Job(run, document, self.codes[point])
+
+    def checksums(self) -> list[tuple[str, str]]:
+        """Each protocol of the user's, and a checksum of its files that does not follow a move."""
+        found = {}
+        for code in {id(code): code for code in self.codes if code}.values():
+            record: dict[str, Any] = code.record() or {}
+            parts = [record.get("sha256"), *sorted(record.get("imports", {}).values())]
+            digest = hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+            found[record.get("path") or code.name, code.name] = digest
+        return [(name, digest) for (name, _), digest in found.items()]
 
 
 def label(value: object) -> str:
@@ -68,12 +82,13 @@ def label(value: object) -> str:
 def read_plan(path: Path) -> Plan:
     base = read_document(path)
     try:
-        return _plan(base, path.absolute().parent)
+        return make_plan(base, path.absolute().parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _plan(base: Document, folder: Path) -> Plan:
+def make_plan(base: Document, folder: Path) -> Plan:
+    """`base` is a scenario with a [sweep] table, whose swept paths are relative to `folder`."""
     table = base.pop("sweep", None)
     if not isinstance(table, dict):
         raise InputError("there is no [sweep] table; add one, or use `hopnet run`")
@@ -86,23 +101,27 @@ def _plan(base: Document, folder: Path) -> Plan:
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
     scenarios: list[Scenario] = []
+    codes: dict[_Protocol, Code | None] = {}
+    taken: dict[_Protocol, Mapping[str, Parameter]] = {}
     notes: dict[str, None] = {}
     point: dict[str, Any] = {}
     try:
         for point in points:
             scenarios.append(validate(_document(base, point, folder)))
-        taken: dict[str, dict[str, Parameter]] = {}
         for point, scenario in zip(points, scenarios, strict=True):  # noqa: B007 (named on error)
-            if scenario.protocol.name not in taken:
-                taken[scenario.protocol.name] = _parameters(scenario)
+            if (key := _protocol(scenario)) not in codes:
+                codes[key] = user_code.find(*key) if ":" in key[0] else None
+                taken[key] = protocols.load(key[0], codes[key]).parameters
         for point, scenario in zip(points, scenarios, strict=True):  # noqa: B007
             _drop_others_parameters(scenario, taken)
             validate({"seed": scenario.seed + repeats - 1})
-            notes |= dict.fromkeys(prepare(scenario).notes)
+            notes |= dict.fromkeys(prepare(scenario, code=codes[_protocol(scenario)]).notes)
     except InputError as error:
         where = ", ".join(f"{key} = {label(value)}" for key, value in point.items())
         raise InputError(f"with {where}: {error}" if where else str(error)) from None
-    return Plan(axes, repeats, points, scenarios, _fingerprint(axes, repeats, scenarios), [*notes])
+    by_point = [codes[_protocol(scenario)] for scenario in scenarios]
+    extras, fingerprint = extra_columns(scenarios), _fingerprint(axes, repeats, scenarios)
+    return Plan(axes, repeats, points, scenarios, by_point, extras, fingerprint, [*notes])
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -137,17 +156,15 @@ def _document(base: Document, point: dict[str, Any], folder: Path) -> Document:
     return document
 
 
-def _parameters(scenario: Scenario) -> dict[str, Parameter]:
-    if ":" in scenario.protocol.name:
-        # `prepare` makes a user's module importable, so let it see the protocol alone.
-        table = scenario.protocol.model_dump(include={"name", "folder"})
-        prepare(validate({"engine": "sim", "topology": {"nodes": 2}, "protocol": table}))
-    return dict(protocols.load(scenario.protocol.name).parameters)
+def _protocol(scenario: Scenario) -> _Protocol:
+    return scenario.protocol.name, scenario.protocol.folder
 
 
-def _drop_others_parameters(scenario: Scenario, taken: dict[str, dict[str, Parameter]]) -> None:
+def _drop_others_parameters(
+    scenario: Scenario, taken: Mapping[_Protocol, Mapping[str, Parameter]]
+) -> None:
     """Remove what is meant for another of the swept protocols. What none takes stays an error."""
-    given, own = scenario.protocol.model_extra or {}, taken[scenario.protocol.name]
+    given, own = scenario.protocol.model_extra or {}, taken[_protocol(scenario)]
     for key, value in list(given.items()):
         takers = [parameters[key] for parameters in taken.values() if key in parameters]
         # `phi` is a word for cha and a number for a2.

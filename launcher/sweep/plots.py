@@ -57,13 +57,15 @@ def draw(plan: Plan, rows: Rows, folder: Path) -> list[str]:
     panels = _grouped(rows, others[1:])[: _PANELS_A_PAGE * _MAX_PAGES]
     # The ideal engine has no clock that compares across protocols.
     timed = any(scenario.engine != "ideal" for scenario in plan.scenarios)
+    measures = ["transmissions", *["seconds"] * timed]
+    measures += [measure for measure in ("airtime", "joules") if measure in plan.extras]
     names = []
     with (
         matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file's name may be in any script
-        for measure in ("transmissions", "seconds") if timed else ("transmissions",):
+        for measure in measures:
             for page, first in enumerate(range(0, len(panels), _PANELS_A_PAGE), 1):
                 figure = _page(panels[first : first + _PANELS_A_PAGE], across, others[:1], measure)
                 names.append(f"{measure}.png" if page == 1 else f"{measure}-{page}.png")

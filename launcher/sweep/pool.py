@@ -1,7 +1,7 @@
 """Local worker processes, one run at a time each.
 
-Unlike multiprocessing's, these cannot outlive the sweep: a worker ends when its input closes,
-which happens however its parent dies.
+Unlike multiprocessing's, these cannot outlive their parent: a worker ends when its input closes,
+which happens however the parent dies.
 """
 
 import os
@@ -13,10 +13,20 @@ import sys
 import threading
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from typing import IO, cast
+from typing import IO, Any, Protocol, TypeVar, cast
 
 from hopnet.errors import RunError
-from launcher.sweep.job import Job, Result
+
+T_co = TypeVar("T_co", covariant=True)
+
+
+class Job(Protocol[T_co]):
+    """Anything that can be pickled, and gives a result that can."""
+
+    @property
+    def number(self) -> int: ...
+
+    def run(self) -> T_co: ...
 
 
 class _Worker:
@@ -31,20 +41,19 @@ class _Worker:
         self._input = cast(IO[bytes], self._process.stdin)
         self.output = cast(IO[bytes], self._process.stdout)
 
-    def give(self, job: Job) -> None:
+    def give(self, job: Job[Any]) -> None:
         self._run = job.number
         with suppress(BrokenPipeError):  # `take` reports the death
             pickle.dump(job, self._input)
             self._input.flush()
 
-    def take(self) -> Result:
+    def take(self) -> Any:
         try:
-            result: Result = pickle.load(self.output)
+            return pickle.load(self.output)
         except (EOFError, pickle.UnpicklingError):
             code = self._process.wait()
             how = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
-            raise RunError(f"the sweep's worker for run {self._run} {how}") from None
-        return result
+            raise RunError(f"the worker for run {self._run} {how}") from None
 
     def close(self) -> None:
         self._process.kill()
@@ -54,8 +63,13 @@ class _Worker:
             self._input.close()
 
 
-def run(jobs: Iterator[Job], size: int) -> Generator[Result, None, None]:
-    """Yield results as they finish. Closing the generator ends the workers."""
+def run(jobs: Iterator[Job[T_co]], size: int) -> Generator[T_co, None, None]:
+    """Yield results as they finish. Closing the generator ends the workers.
+
+    With a `size` of 0, the jobs run in this process.
+    """
+    if not size:
+        yield from (job.run() for job in jobs)
     workers: list[_Worker] = []
     try:
         with selectors.DefaultSelector() as busy:
@@ -81,7 +95,7 @@ def serve() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    jobs: queue.SimpleQueue[Job[Any]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:

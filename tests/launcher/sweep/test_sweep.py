@@ -266,7 +266,7 @@ except (KeyboardInterrupt, RunError) as error:
         (
             "worker",
             signal.SIGKILL,
-            'RunError("the sweep\'s worker for run 2 was killed by signal 9")\n',
+            "RunError('the worker for run 2 was killed by signal 9')\n",
         ),
     ],
     ids=["ctrl-c", "kill", "worker killed"],
@@ -284,13 +284,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(tmp_path, started, victim,
         assert child.stdout.read().decode() == said
         wait_for(lambda: not any(map(running, workers.values())))
     (tmp_path / "gate").unlink()
-    sys.modules.pop("gated")
-    sys.path.remove(str(tmp_path))
-    try:
-        assert [row["converged"] for row in sweep(tmp_path, GATED_GRID)["rows"]] == [1] * 4
-    finally:
-        sys.modules.pop("gated")
-        sys.path.remove(str(tmp_path))
+    assert [row["converged"] for row in sweep(tmp_path, GATED_GRID)["rows"]] == [1] * 4
     assert started == [2]
     assert [run["run"] for run in table(runs)] == list("0123")
 

@@ -1,0 +1,62 @@
+"""What to check, from the command line or from Python. It is refused whole before any run."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from hopnet import user_code
+from hopnet.errors import InputError, suggestion
+from hopnet.user_code import Code
+from launcher.check.generator import FAULTS, Space
+from launcher.inputs.text.toml import parse_override
+from launcher.scenario.prepare import prepare
+from launcher.scenario.schema import validate
+
+
+def from_options(
+    protocol: str, faults: str | None, overrides: Sequence[str]
+) -> tuple[Space, Code | None]:
+    table, tolerance = dict[str, Any](name=protocol), None
+    for key, value in map(parse_override, overrides):
+        if key == "stop.tolerance":
+            tolerance = value
+        elif key.startswith("protocol."):
+            table[key.removeprefix("protocol.")] = value
+        else:
+            raise InputError(
+                f"--set {key}: check draws the network and its faults itself, and takes only "
+                "stop.tolerance and keys that begin with protocol."
+            )
+    return request(table, faults, tolerance)
+
+
+def request(
+    protocol: Mapping[str, Any], faults: str | Sequence[str] | None, tolerance: float | None
+) -> tuple[Space, Code | None]:
+    """`protocol` is the scenario's table, whose name may be a class."""
+    table, code = dict(protocol), None
+    if isinstance(given := table.get("name"), type):
+        code = user_code.of_class(given)
+        table |= {"name": code.name, "folder": next(iter(code.places), ".")}
+    if ":" in str(table.get("name")):
+        # So that the scenario of a failure runs from anywhere.
+        table["folder"] = str(Path(str(table.get("folder", "."))).expanduser().absolute())
+        code = code or user_code.find(table["name"], table["folder"])
+    stop = {} if tolerance is None else {"tolerance": tolerance}
+    pair = {"engine": "sim", "topology": {"nodes": 2}, "protocol": table, "stop": stop}
+    settings = prepare(validate(pair), code=code).experiment.settings
+    tolerance = tolerance or settings.get("precision") or Space.tolerance
+    return Space(table, _faults(faults), tolerance), code
+
+
+def _faults(given: str | Sequence[str] | None) -> tuple[str, ...]:
+    if given is None:
+        return FAULTS
+    names = [name.strip() for name in (given.split(",") if isinstance(given, str) else given)]
+    if names == ["none"]:
+        return ()
+    for name in names:
+        if name not in FAULTS:
+            hint = suggestion(name, FAULTS) or f"; choose from {', '.join(FAULTS)}, or none"
+            raise InputError(f"faults: unknown fault {name!r}{hint}")
+    return tuple(fault for fault in FAULTS if fault in names)
