@@ -5,7 +5,7 @@ import sys
 from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -34,8 +34,44 @@ def sweep(
 
     result = run_sweep(catalogue.find(file), folder, scheduler, err)
     print(json.dumps(result)) if as_json else show(result, out)
+    _complain_of_failures(result)
+
+
+def _complain_of_failures(result: dict[str, Any]) -> None:
     if failed := sum(row["failed"] for row in result["rows"]):
-        raise RunError(f"{failed:,} runs failed; run the sweep again to retry them")
+        where = Path(result["folder"]) / "runs.csv"
+        raise RunError(
+            f"{failed:,} runs failed; {where} says why, and the same command retries them"
+        )
+
+
+def compare(
+    scenario: ScenarioName = None,
+    protocols: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B,...",
+            help="Built-in names or module:Class. Default: those that suit the scenario.",
+        ),
+    ] = None,
+    repeats: Annotated[int, typer.Option(metavar="N", min=1, help="Seeds for each protocol.")] = 5,
+    overrides: Overrides = None,
+    folder: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Rank protocols on one scenario by what the radio pays, in sim unless --set engine=..."""
+    from launcher.compare import compare, show
+    from launcher.scenario.schema import load
+
+    path = catalogue.find(scenario) if scenario else None
+    names = None if protocols is None else [name.strip() for name in protocols.split(",")]
+    with redirect_stdout(sys.stderr):  # a user's protocol may print
+        loaded = load(path, ["engine=sim", *(overrides or [])])
+        if path and any(":" in name for name in names or ()):
+            loaded.protocol.folder = loaded.protocol.folder or str(path.absolute().parent)
+        result = compare(loaded, names, repeats, folder, err)
+    print(json.dumps(result)) if as_json else show(result, out)
+    _complain_of_failures(result)
 
 
 def check(

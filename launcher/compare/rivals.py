@@ -1,0 +1,53 @@
+"""Which protocols suit a scenario: those that can keep the exact mean through what it holds."""
+
+from hopnet.experiment import Experiment
+
+# These are made to survive anything, so they are always there and are never stopped early.
+STURDY = ("healing-tree", "cha", "aha")
+# The others, and what each survives besides delay. docs/protocols.md has the reasons. Left out
+# are variants of these (rha, a2, cha-literal), and cp, which is not exact.
+_SURVIVES = {
+    "flow-updating": {"loss", "new readings", "crashes"},
+    "push-sum": {"loss", "new readings"},
+    "flooding": {"loss", "new readings"},
+    "tree": {"loss"},
+    "drg": {"new readings"},
+    "pa": {"new readings"},
+}
+_NOT_IDEAL = ("healing-tree", "flow-updating", "push-sum")
+_MOST_TO_FLOOD = 500  # nodes, since it costs the square of that
+
+
+def suitable(engine: str, experiment: Experiment) -> tuple[list[str], list[str]]:
+    """Their names, and notes on those that are left out."""
+    hardships = _hardships(experiment)
+    names, left_out = list(STURDY), dict[str, list[str]]()
+    for name, survives in _SURVIVES.items():
+        if cause := next((each for each in hardships if each not in survives), None):
+            left_out.setdefault(cause, []).append(name)
+        elif name == "flooding" and experiment.graph.size > _MOST_TO_FLOOD:
+            left_out["so many nodes"] = [name]
+        else:
+            names.append(name)
+    notes = [
+        f"left out, as not made for {cause}: {', '.join(names)}; --protocols can name them"
+        for cause, names in left_out.items()
+    ]
+    return [name for name in names if engine != "ideal" or name not in _NOT_IDEAL], notes
+
+
+def _hardships(experiment: Experiment) -> list[str]:
+    actions = {event.action for event in experiment.events}
+    settings = [experiment.faults, *(event.faults for event in experiment.events if event.faults)]
+    losses = [
+        loss
+        for faults in settings
+        for loss in (faults.loss, *(link.loss for link in faults.links.values()))
+    ]
+    present = {
+        "links that come and go": actions & {"partition", "link-down"} or 1 in losses,
+        "crashes": actions & {"crash", "restart", "pause"},
+        "loss": any(losses) or experiment.faults.airtime,
+        "new readings": "reading" in actions,
+    }
+    return [hardship for hardship, there in present.items() if there]
