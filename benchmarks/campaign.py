@@ -52,8 +52,9 @@ def main() -> bool:
     parser.add_argument("--whole", action="store_true", help="save it without shrinking")
     parser.add_argument("--nodes", type=int, default=10, help="the most in a network")
     parser.add_argument("--precision", action="store_true", help="draw protocol.precision")
+    parser.add_argument("--moving", action="store_true", help="add movement and discovery")
     given = parser.parse_args()
-    options = {key: getattr(given, key) for key in ("protocol", "nodes", "precision")}
+    options = {key: getattr(given, key) for key in ("protocol", "nodes", "precision", "moving")}
     if given.replay is not None:
         return replay(options, given.replay, given.whole)
     seeds = range(given.first, given.first + given.count)

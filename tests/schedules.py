@@ -8,6 +8,7 @@ The property tests and the long campaign in benchmarks/ both use it.
 import math
 import random
 from dataclasses import replace
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -15,7 +16,8 @@ import numpy as np
 from hopnet import protocols
 from hopnet.protocols.shares.books import HISTORY
 from hopnet.protocols.shares.link import ACKS
-from launcher.check.generator import Space, draw
+from launcher.check.generator import FAULTS, MOVEMENT, Space, draw
+from launcher.check.schedule import RANGE
 from launcher.check.trial import Failure, Trial
 
 TOLERANCE = 1e-9
@@ -25,15 +27,21 @@ HASTY = {"patience": 0.03, "keepalive": 0.1, "probes": 4}
 IN_SHARES = ("cha", "rha", "aha")
 
 
-def schedule(seed, protocol="cha", nodes=10, precision=False):
-    """`nodes` is the most that a network has. `precision` draws one for the protocol."""
+def schedule(seed, protocol="cha", nodes=10, precision=False, moving=False):
+    """`nodes` is the most that a network has. `precision` draws one for the protocol.
+
+    With `moving`, most networks move, and most nodes have to discover their neighbours.
+    """
     rng = random.Random(f"campaign {seed}")
     table, tolerance = {"name": protocol}, TOLERANCE
     if precision:
         table["precision"] = tolerance = float(f"{10 ** rng.uniform(-6, 0):.2g}")
     columns = 2 if rng.random() < 0.1 else 0
-    drawn = draw(seed, Space(table, tolerance=tolerance, nodes=nodes, columns=columns))
+    faults = (*FAULTS, MOVEMENT) if moving else FAULTS
+    drawn = draw(seed, Space(table, faults, tolerance, nodes, columns))
     tables = drawn.tables
+    if moving:
+        tables["topology"]["discover"] = not drawn.tracks or rng.random() < 0.85
     tables["stop"]["timeout"] = 20_000
     if rng.random() < 0.2 and drawn.size <= 10 and len(tables["link"]) < 2:  # no poor bridge
         taken = protocols.load(protocol).parameters
@@ -53,6 +61,11 @@ def schedule(seed, protocol="cha", nodes=10, precision=False):
 def expected_means(schedule):
     """Node -> the mean that it should end on, worked out from the scenario alone."""
     graph, tables = nx.Graph(schedule.links), schedule.tables
+    if schedule.tracks:
+        ends = [track[-1][1:] for track in schedule.tracks]
+        graph = nx.empty_graph(len(ends))
+        pairs = combinations(range(len(ends)), 2)
+        graph.add_edges_from((a, b) for a, b in pairs if math.dist(ends[a], ends[b]) <= RANGE)
     readings = dict(enumerate(tables["readings"]["values"]))
     stopped, down, sides = set(), set(), []
     for event in tables["event"]:

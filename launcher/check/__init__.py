@@ -153,7 +153,7 @@ def _save(schedule: Schedule, failure: Failure, code: Code | None, folder: Path)
     heading = f"Found by hopnet check: the protocol {_HEADLINES[failure.kind]}."
     # A round length reads better, but an error that comes and goes may need the exact one.
     for seconds in (math.ceil(failure.seconds) or 1, failure.seconds):
-        path = schedule.save(folder, heading, seconds)
+        path = schedule.save(folder, heading, seconds, code)
         if failure.symptom == STUCK:
             return path
         experiment = prepare(load(path), code=code).experiment

@@ -4,12 +4,14 @@ A schedule uses only some of the faults allowed, since one fault often hides wha
 show. Most are small and short: bugs seldom need many nodes, and small schedules are cheap.
 """
 
+import math
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 
-from launcher.check.schedule import Link, Schedule
+from launcher.check.schedule import RANGE, Link, Schedule, Track
 from launcher.scenario.schema import Document
 
 FAULTS = (
@@ -24,6 +26,7 @@ FAULTS = (
     "partition",
     "link",
 )
+MOVEMENT = "movement"  # only on request
 _EVENTS = ("reading", "crash", "restart", "pause", "partition", "link")
 _SMALL = 10
 _SIZES = (2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 5, 5, 5, 6, 6, 7, 8, _SMALL)
@@ -57,7 +60,8 @@ class _Draw:
             # What a node takes for too small to matter shows best among readings that are close.
             self.amplitude = self.precision * rng.choice([1, 2, 5])
         self.bridges: list[Link] = []
-        self.links = self._links()
+        self.tracks: list[Track] | None = None
+        self.links = self._move() if MOVEMENT in self.faults else self._links()
 
     def schedule(self) -> Schedule:
         rng = self.rng
@@ -68,10 +72,11 @@ class _Draw:
         slowest = network.get("delay", 0) + network.get("jitter", 0)
         events = self._events(stretch=1 + 30 * slowest)
         span = events[-1]["at"] if events else 1.0
-        events += self._weather(span) + self._drift(readings, events, span)
+        events += self._weather(span, network) + self._drift(readings, events, span)
         tables = {
             "seed": self.seed,
             "engine": "sim",
+            "topology": {},
             "protocol": dict(self.space.protocol),
             "readings": {"values": readings},
             "stop": {"tolerance": self.space.tolerance},
@@ -81,7 +86,7 @@ class _Draw:
             "event": sorted(events, key=lambda event: event["at"]),
         }
         hold, datagrams = (120.0, 6000) if rng.random() < 0.02 else (15.0, 100)
-        return Schedule(self.links, tables, hold + 200 * slowest, datagrams)
+        return Schedule(self.links, tables, hold + 200 * slowest, datagrams, self.tracks)
 
     def _links(self) -> list[Link]:
         rng, size = self.rng, self.size
@@ -93,6 +98,26 @@ class _Draw:
             self.bridges = [(rng.randrange(half), rng.randrange(half, size))]
             return sorted([*self._mesh(range(half)), *self._mesh(range(half, size)), *self.bridges])
         return sorted(self._mesh(range(size)))
+
+    def _move(self) -> list[Link]:
+        """Nodes start as one network, and some then walk or dart about and may end up apart."""
+        rng = self.rng
+        places = [(0.0, 0.0)]
+        while len(places) < self.size:
+            (x, y), angle = rng.choice(places), rng.uniform(0, math.tau)
+            distance = RANGE * rng.uniform(0.5, 0.95)
+            places.append((x + distance * math.cos(angle), y + distance * math.sin(angle)))
+        self.tracks = [[(0.0, round(x, 3), round(y, 3))] for x, y in places]
+        for track in rng.sample(self.tracks, rng.randint(1, self.size)):
+            for _ in range(rng.randint(1, 3)):
+                at = track[-1][0] + rng.choice([0.05, 1, 8]) * rng.uniform(0.2, 1)
+                x, y = (centre + RANGE * rng.uniform(-0.8, 0.8) for centre in rng.choice(places))
+                track.append((round(at, 3), round(x, 3), round(y, 3)))
+        return [
+            (one, other)
+            for one, other in combinations(range(self.size), 2)
+            if math.dist(places[one], places[other]) < 0.99 * RANGE
+        ]
 
     def _mesh(self, nodes: range) -> set[Link]:
         """A random tree and some more links, with nothing to be told from the nodes' numbers."""
@@ -193,11 +218,14 @@ class _Draw:
         link = self._direction() | {"one_way": rng.random() < 0.5}
         return {"action": "link-down"} | link, {"action": "link-up"} | link
 
-    def _weather(self, span: float) -> list[Document]:
+    def _weather(self, span: float, network: Document) -> list[Document]:
         """The whole network's faults get worse for a while, up to a blackout, and then ease."""
         rng = self.rng
+        worse: list[Document] = [{"loss": 0.5}, {"loss": 1.0}, {"loss": 0.9, "burst": 10}]
+        worse += [] if "burst" in network else [{"loss": 0.9}]
+        eased = {"loss": rng.choice([0.0, 0.2])}
         spells: dict[str, tuple[Document, Document]] = {
-            "loss": ({"loss": rng.choice([0.5, 0.9, 1.0])}, {"loss": rng.choice([0.0, 0.2])}),
+            "loss": (rng.choice(worse), eased),
             "delay": ({"delay": rng.choice([0.02, 0.1])}, {"delay": rng.choice([0.0, 0.001])}),
             "duplicate": ({"duplicate": 1.0}, {"duplicate": 0.1}),
         }

@@ -7,7 +7,7 @@ from typing import Any
 from hopnet import user_code
 from hopnet.errors import InputError, suggestion
 from hopnet.user_code import Code
-from launcher.check.generator import FAULTS, Space
+from launcher.check.generator import FAULTS, MOVEMENT, Space
 from launcher.inputs.text.toml import parse_override
 from launcher.scenario.prepare import prepare
 from launcher.scenario.schema import validate
@@ -55,8 +55,9 @@ def _faults(given: str | Sequence[str] | None) -> tuple[str, ...]:
     names = [name.strip() for name in (given.split(",") if isinstance(given, str) else given)]
     if names == ["none"]:
         return ()
+    known = (*FAULTS, MOVEMENT)
     for name in names:
-        if name not in FAULTS:
-            hint = suggestion(name, FAULTS) or f"; choose from {', '.join(FAULTS)}, or none"
+        if name not in known:
+            hint = suggestion(name, known) or f"; choose from {', '.join(known)}, or none"
             raise InputError(f"faults: unknown fault {name!r}{hint}")
-    return tuple(fault for fault in FAULTS if fault in names)
+    return tuple(fault for fault in known if fault in names)

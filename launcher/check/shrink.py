@@ -51,7 +51,7 @@ def _candidates(schedule: Schedule) -> Iterator[Schedule]:
     yield from _fewer_nodes(schedule)
     yield from _fewer_events(schedule)
     yield from _fewer_faults(schedule)
-    for link in schedule.links:
+    for link in () if schedule.tracks else schedule.links:
         yield _on(schedule, [other for other in schedule.links if other != link])
     smaller = [*_fewer_nodes(schedule), *_fewer_events(schedule), *_fewer_faults(schedule)]
     for seed in range(1, 1 + _SEEDS):
@@ -61,6 +61,9 @@ def _candidates(schedule: Schedule) -> Iterator[Schedule]:
 
 def _is_sound(schedule: Schedule, faults: Sequence[str]) -> bool:
     if not schedule.links or parts(schedule.size, schedule.graph.links).any():
+        return False
+    losses = [event["loss"] for event in schedule.tables["event"] if "loss" in event]
+    if losses and losses[-1] > 0.5:  # a blackout that never ends would defeat any protocol
         return False
     last = {
         event["node"]: event["action"]
@@ -107,7 +110,8 @@ def _among(
     tables = {name: [*renumbered(schedule.tables[name])] for name in ("link", "event")}
     readings = {"values": [schedule.tables["readings"]["values"][node] for node in nodes]}
     links = sorted({(one, other) for one, other in pairs})
-    return _on(_with(schedule, **tables, readings=readings), links)
+    tracks = schedule.tracks and [schedule.tracks[node] for node in nodes]
+    return _on(_with(replace(schedule, tracks=tracks), **tables, readings=readings), links)
 
 
 def _fewer_nodes(schedule: Schedule) -> Iterator[Schedule]:
@@ -138,7 +142,12 @@ def _fewer_events(schedule: Schedule) -> Iterator[Schedule]:
 
 def _fewer_faults(schedule: Schedule) -> Iterator[Schedule]:
     tables = schedule.tables
-    for name in ("network", "clocks", "link"):
+    if tracks := schedule.tracks:
+        yield replace(schedule, tracks=None)
+        for node, track in enumerate(tracks):
+            if len(track) > 1 and sum(map(len, tracks)) > len(tracks) + 1:
+                yield replace(schedule, tracks=[*tracks[:node], track[:-1], *tracks[node + 1 :]])
+    for name in ("network", "clocks", "link", "topology"):
         if tables[name]:
             yield _with(schedule, **{name: type(tables[name])()})
     for name in ("network", "clocks"):

@@ -162,5 +162,8 @@ class Trial:
 
     def _settled(self) -> bool:
         nodes = [agent.protocol for agent in self.simulator.driver.agents.values() if agent.running]
-        says = getattr(type(nodes[0]), "settled", None) is not getattr(Protocol, "settled", None)
+        # `Protocol.settled` is always False, which is no claim either way.
+        says = type(nodes[0]).settled is not Protocol.settled or any(
+            "settled" in getattr(node, "__dict__", ()) for node in nodes
+        )
         return not says or all(node.settled for node in nodes)

@@ -83,7 +83,7 @@ def check(
         typer.Option(
             metavar="A,B,...",
             help="Any of delay, loss, duplicate, clocks, reading, crash, restart, pause, "
-            "partition and link, or none. Default: all.",
+            "partition, link and movement, or none. Default: all but movement.",
         ),
     ] = None,
     runs: Annotated[

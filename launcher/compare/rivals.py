@@ -38,16 +38,14 @@ def suitable(engine: str, experiment: Experiment) -> tuple[list[str], list[str]]
 
 def _hardships(experiment: Experiment) -> list[str]:
     actions = {event.action for event in experiment.events}
-    settings = [experiment.faults, *(event.faults for event in experiment.events if event.faults)]
-    losses = [
-        loss
-        for faults in settings
-        for loss in (faults.loss, *(link.loss for link in faults.links.values()))
-    ]
+    faults, recording = experiment.faults, experiment.recording
+    losses = [faults.loss, *(link.loss or link.measured_loss for link in faults.links.values())]
+    spells = [event.value.get("loss") for event in experiment.events if event.action == "network"]
+    moves, traced = recording and recording.movement, recording and recording.links
     present = {
-        "links that come and go": actions & {"partition", "link-down"} or 1 in losses,
+        "links that come and go": actions & {"partition", "link-down"} or 1 in losses[1:] or moves,
         "crashes": actions & {"crash", "restart", "pause"},
-        "loss": any(losses) or experiment.faults.airtime,
-        "new readings": "reading" in actions,
+        "loss": any(losses) or any(spells) or faults.airtime or traced,
+        "new readings": "reading" in actions or (recording and recording.readings),
     }
     return [hardship for hardship, there in present.items() if there]
