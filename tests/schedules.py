@@ -14,17 +14,15 @@ import networkx as nx
 import numpy as np
 
 from hopnet import protocols
-from hopnet.protocols.shares.books import HISTORY
-from hopnet.protocols.shares.link import ACKS
 from launcher.check.generator import FAULTS, MOVEMENT, Space, draw
 from launcher.check.schedule import RANGE
 from launcher.check.trial import Failure, Trial
+from tests.audit import IN_SHARES, Auditor
 
 TOLERANCE = 1e-9
 GLITCH = 1e12
 # Far too hasty for the network, so that live neighbours are given up for dead.
 HASTY = {"patience": 0.03, "keepalive": 0.1, "probes": 4}
-IN_SHARES = ("cha", "rha", "aha")
 
 
 def schedule(seed, protocol="cha", nodes=10, precision=False, moving=False):
@@ -94,36 +92,6 @@ def expected_means(schedule):
         for part in nx.connected_components(left)
         for node in part
     }
-
-
-class Auditor:
-    """Looks at a node's books after every message and timer that it handles."""
-
-    def __init__(self, protocol, rounding):
-        self._rounding = rounding
-        self._plain = protocol != "aha"
-        self._numbers = {}
-        self.steps = 0
-
-    def __call__(self, now, agents):
-        for agent in agents:
-            self.steps += 1
-            node, books = agent.protocol, agent.protocol.books
-            up = [link for link in node.links if link.up]
-            mass = sum((link.inbound for link in up), node.reading)
-            total = 1 + sum(1 / link.degree for link in up)
-            assert abs(node.estimate - mass / total) < self._rounding, (
-                "the estimate is not what is held"
-            )
-            assert len(books.history) <= HISTORY
-            assert all((books.codes[link.index] < ACKS) == link.up for link in node.links)
-            if self._numbers.setdefault(books, books.number) != books.number and self._plain:
-                self._numbers[books] = books.number
-                lent = sum(books.outbound[link.index] for link in up)
-                kept = (1 - len(up) / len(node.links)) * node.estimate
-                assert abs(lent + kept - node.reading) < self._rounding, (
-                    "shares do not sum to the reading"
-                )
 
 
 def examine(schedule):
