@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from html import escape
-from importlib.resources import files
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -63,7 +62,7 @@ def write_page(result: dict[str, Any], contest: Contest, results: Mapping[int, R
 
 
 def _asset(name: str) -> str:
-    return files("launcher").joinpath(name).read_text(encoding="utf-8")
+    return (Path(__file__).parents[1] / name).read_text(encoding="utf-8")
 
 
 def _protocol(row: ranking.Row, contest: Contest, results: Mapping[int, Result]) -> dict[str, Any]:

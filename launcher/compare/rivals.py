@@ -1,6 +1,7 @@
 """Which protocols suit a scenario: those that can keep the exact mean through what it holds."""
 
 from hopnet.experiment import Experiment
+from hopnet.protocols import BUILT_IN
 
 # These are made to survive anything, so they are always there and are never stopped early.
 STURDY = ("healing-tree", "cha", "aha")
@@ -21,7 +22,7 @@ _MOST_TO_FLOOD = 500  # nodes, since it costs the square of that
 def suitable(engine: str, experiment: Experiment) -> tuple[list[str], list[str]]:
     """Their names, and notes on those that are left out."""
     hardships = _hardships(experiment)
-    names, left_out = list(STURDY), dict[str, list[str]]()
+    names, left_out = [name for name in STURDY if name in BUILT_IN], dict[str, list[str]]()
     for name, survives in _SURVIVES.items():
         if cause := next((each for each in hardships if each not in survives), None):
             left_out.setdefault(cause, []).append(name)
