@@ -3,30 +3,33 @@
 Both take a scenario's keys as keyword arguments, with a dict for each table.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+import asyncio
+from collections.abc import Coroutine, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hopnet.errors import InputError, RunError
-from hopnet.faults import Event
+from hopnet.faults import Event, Faults
 from hopnet.outcome import Outcome, Sample, Status
 from hopnet.protocols.base import Protocol
 from launcher.cluster.live_run import LiveRun
+from launcher.cluster.loop_thread import LoopThread
 from launcher.engines import execute
 from launcher.runs.folder import create_folder
 from launcher.runs.summary import summarise
 from launcher.runs.writing import save_outcome, save_start
-from launcher.scenario import schedule
+from launcher.scenario import machine, schedule
 from launcher.scenario.from_python import as_document, prepare_objects
 from launcher.scenario.schema import Action, validate
 
 if TYPE_CHECKING:
     import networkx as nx
 
+T = TypeVar("T")
 Readings: TypeAlias = ArrayLike | Mapping[Any, ArrayLike] | None
 ProtocolChoice: TypeAlias = str | type[Protocol] | Mapping[str, Any] | None
 
@@ -47,6 +50,11 @@ class Result:
     readings: dict[Any, Any] = field(repr=False)
     estimates: dict[Any, Any] = field(repr=False)
     trace: list[Sample] = field(repr=False)
+    late: float | None = None
+    settled: dict[str, Any] | None = None
+    tracking: dict[str, Any] | None = None
+    radio: dict[str, Any] | None = None
+    notes: list[str] = field(default_factory=list)  # what the command would print before the run
 
     @property
     def converged(self) -> bool:
@@ -74,22 +82,26 @@ class _Job:
             summary = summarise(self.engine, self.experiment, outcome)
             save_outcome(self.folder, summary, self.experiment, outcome)
 
+    def change_faults(self, now: Faults, tables: dict[str, Any]) -> Faults:
+        """Replace some tables. `network` otherwise stays as events have left it, which is `now`."""
+        prepared, network = self.prepared, self.prepared.scenario.network
+        network = network.model_copy(update={key: getattr(now, key) for key in dict(network)})
+        scenario = prepared.scenario.model_copy(update={"network": network, **tables})
+        faults = schedule.faults(scenario, self.experiment.graph, prepared.link_loss)
+        notes = list(dict.fromkeys(prepared.notes + machine.delay_notes(faults)))
+        self.prepared = replace(prepared, scenario=scenario, notes=notes)
+        return faults
+
     def by_node(self, values: np.ndarray, alive: np.ndarray) -> dict[Any, Any]:
         return {self.nodes[node]: values[node].tolist() for node in np.flatnonzero(alive)}
 
     def result(self, outcome: Outcome) -> Result:
         summary = summarise(self.engine, self.experiment, outcome)
-        copied = (
-            "status",
-            "true_mean",
-            "transmissions",
-            "datagrams",
-            "bytes",
-            "dropped",
-            "seconds",
-        )
+        copied = ["status", "true_mean", "transmissions", "datagrams", "bytes", "dropped"]
+        copied += ["seconds", "late", "settled", "tracking", "radio"]
         return Result(
-            **{key: summary[key] for key in copied},
+            **{key: summary[key] for key in copied if key in summary},
+            notes=list(self.prepared.notes),
             max_error=outcome.max_error,
             folder=self.folder,
             readings=self.by_node(outcome.readings, outcome.alive),
@@ -140,51 +152,52 @@ class Cluster:
         self._job = _Job(graph, readings, scenario, {"protocol": protocol, **keys})
         self._out = out
         self._live: LiveRun | None = None
+        self._stopped = False
 
     async def __aenter__(self) -> Self:
         if self._live:
             raise InputError("a Cluster can be started only once; make a new one")
         live = LiveRun(self._job.experiment, self._job.open(self._out))
+        self._thread = LoopThread()
         try:
-            await live.start()
+            await self._call(live.start())
         except BaseException:
-            live.close()
+            self._close(live)
             raise
         self._live = live
         return self
 
     async def __aexit__(self, kind: object, error: object, traceback: object) -> None:
-        live = self._running()
         try:
             if not kind:
-                await live.freeze()
+                await self._call(self._running().freeze())
         finally:
-            live.close()
-            cause = live.failure or "the cluster was stopped"
-            self._job.save(
-                live.judge.verdict(live.now(), cause, "failed" if live.failure else None)
-            )
+            self._stop(read=False)
 
     async def estimates(self) -> dict[Any, Any]:
         """Every running node's estimate at this moment."""
-        live = self._running()
-        try:
+
+        async def read(live: LiveRun) -> dict[Any, Any]:
+            await live.caught_up()
             await live.freeze()
-        finally:
             live.thaw()
-        return self._job.by_node(live.judge.estimates, live.judge.alive)
+            return self._job.by_node(live.judge.estimates, live.judge.alive)
+
+        return await self._call(read(self._running()))
 
     async def converged(self, timeout: float | None = None) -> Result:
         """Wait until all are within tolerance, or raise TimeoutError. The nodes carry on."""
-        live, experiment = self._running(), self._job.experiment
-        until = live.now() + (experiment.timeout if timeout is None else timeout)
-        try:
-            cause = await live.settle(until)
-        finally:
+
+        async def judge(live: LiveRun) -> tuple[Result, str]:
+            limit = self._job.experiment.timeout if timeout is None else timeout
+            cause = await live.settle(live.now() + limit)
             live.thaw()
-        outcome = live.judge.verdict(live.now(), cause)
-        if not (result := self._job.result(outcome)).converged:
-            cause = outcome.cause if timeout is None else outcome.cause.replace("stop.", "")
+            outcome = live.verdict(cause)
+            return self._job.result(outcome), outcome.cause
+
+        result, cause = await self._call(judge(self._running()))
+        if not result.converged:
+            cause = cause if timeout is None else cause.replace("stop.", "")
             raise TimeoutError(f"{cause}; the largest error is {result.max_error:.3g}")
         return result
 
@@ -197,14 +210,27 @@ class Cluster:
         nodes: Sequence[Hashable] | None = None,
         link: tuple[Hashable, Hashable] | None = None,
         one_way: bool | None = None,
+        loss: float | None = None,
+        delay: float | str | None = None,
+        jitter: float | str | None = None,
+        duplicate: float | None = None,
+        burst: float | None = None,
     ) -> None:
         """Make one of a scenario's events happen now. `link` is its `from` and `to`."""
         live = self._running()
         ends = dict(zip(("from", "to"), link or (), strict=False))
         table = {"node": node, "value": value, "nodes": nodes, "one_way": one_way, **ends}
-        (event,) = validate(as_document({"event": [{"at": 0, "action": action, **table}]})).event
-        experiment = self._job.experiment
-        await live.inject(schedule.event(event, experiment.graph, experiment.columns, "inject"))
+        table |= {"loss": loss, "delay": delay, "jitter": jitter}
+        table |= {"duplicate": duplicate, "burst": burst, "at": 0, "action": action}
+        (given,) = validate(as_document({"event": [table]})).event
+        event = schedule.event(given, live.experiment.graph, live.experiment.columns, "inject")
+
+        async def make_happen() -> None:
+            if event.action == "network":  # the new values must go with those that stay
+                self._job.change_faults(replace(live.faults(), **event.value), {})
+            await live.inject(event)
+
+        await asyncio.shield(self._call(make_happen()))
 
     async def set_faults(
         self,
@@ -215,17 +241,42 @@ class Cluster:
         link: Sequence[Mapping[str, Any]] | None = None,
     ) -> None:
         """Replace these tables of the scenario from now on. The others stay as they are."""
-        live, prepared = self._running(), self._job.prepared
+        live = self._running()
         tables = as_document({"network": network, "clocks": clocks, "node": node, "link": link})
         checked = validate(tables)
         if checked.network.airtime:
             raise InputError("network.airtime needs the radio model of the sim engine")
-        scenario = prepared.scenario.model_copy(update={k: getattr(checked, k) for k in tables})
-        faults = schedule.faults(scenario, prepared.experiment.graph, prepared.link_loss)
-        self._job.prepared = replace(prepared, scenario=scenario)
-        await live.inject(Event(0.0, "faults", faults=faults))
+
+        async def make_happen() -> None:
+            faults = self._job.change_faults(
+                live.faults(), {k: getattr(checked, k) for k in tables}
+            )
+            await live.inject(Event(0.0, "faults", faults=faults))
+
+        await asyncio.shield(self._call(make_happen()))
 
     def _running(self) -> LiveRun:
         if self._live is None:
             raise InputError("the cluster is not running; use it in an `async with` block")
         return self._live
+
+    def _call(self, job: Coroutine[Any, Any, T]) -> "asyncio.Future[T]":
+        return asyncio.wrap_future(self._thread.submit(job))
+
+    def _close(self, live: LiveRun) -> None:
+        self._thread.loop.call_soon_threadsafe(live.close)
+        self._thread.close()
+
+    def _stop(self, read: bool = True) -> None:
+        """End the workers and save the run. This needs no loop, so a fixture can call it."""
+        live = self._running()
+        if self._stopped:
+            return
+        self._stopped = True
+        try:
+            if read:
+                self._thread.submit(live.freeze()).result()
+        finally:
+            self._close(live)
+            cause = live.failure or "the cluster was stopped"
+            self._job.save(live.verdict(cause, "failed" if live.failure else None))

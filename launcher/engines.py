@@ -1,11 +1,11 @@
 """One call for any engine."""
 
 import asyncio
-from collections.abc import Coroutine
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from concurrent.futures import wait
+from contextlib import closing, nullcontext
 from pathlib import Path
 
+from hopnet import offspring
 from hopnet.experiment import Experiment
 from hopnet.judge import Judge, Progress
 from hopnet.outcome import Outcome
@@ -21,7 +21,8 @@ def execute(
     if engine == "sim":
         from hopnet.sim import simulate
 
-        return simulate(experiment, progress)
+        with offspring.ended_afterwards() if experiment.code else nullcontext():
+            return simulate(experiment, progress)
     if engine == "ideal":
         from hopnet import ideal
 
@@ -29,23 +30,26 @@ def execute(
             return ideal.run(experiment)
         except KeyboardInterrupt:  # while it was still loading
             return Judge(experiment).verdict(0.0, "interrupted", "interrupted")
+    return _live(experiment, logs, progress)
+
+
+def _live(experiment: Experiment, logs: Path | None, progress: Progress | None) -> Outcome:
     from launcher.cluster.live_run import run_cluster
+    from launcher.cluster.loop_thread import LoopThread
 
-    return _on_own_loop(run_cluster(experiment, logs, progress))
+    def cancel() -> None:
+        for task in asyncio.all_tasks():
+            task.cancel()  # which makes it end its workers and return what it has
 
-
-def _on_own_loop(run: Coroutine[None, None, Outcome]) -> Outcome:
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        return asyncio.run(run)  # which turns Ctrl-C into a cancellation
-    # A notebook's loop is running in this thread, and a second one cannot.
-    loop = asyncio.new_event_loop()
-    task = loop.create_task(run)
-    with closing(loop), ThreadPoolExecutor(1) as thread:
-        done = thread.submit(loop.run_until_complete, task)
+    with closing(LoopThread()) as thread:
+        done = thread.submit(run_cluster(experiment, logs, progress))
         try:
+            while not wait([done], 0.1).done:  # a signal may have gone to another thread
+                pass
+        except BaseException as error:
+            # After the step in which the run begins, or there would be no outcome.
+            thread.loop.call_soon_threadsafe(thread.loop.call_soon, cancel)
+            if not isinstance(error, KeyboardInterrupt):
+                raise
             return done.result()
-        except KeyboardInterrupt:
-            loop.call_soon_threadsafe(task.cancel)
-            return done.result()
+        return done.result()

@@ -1,52 +1,67 @@
 """What passes between the launcher and a worker.
 
-The channel is an inherited socket pair with no name, so nobody else can connect to it, and faults
-never touch it. That is also why pickle is safe here and nowhere else.
+A worker gets its events ahead of time, as cues, and plays them by its own clock. The launcher
+learns afterwards when each one happened.
 """
 
-import pickle
-import struct
 from array import array
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
 
 from hopnet.driver import Plan
 from hopnet.faults import Event
 from hopnet.live.multicast import Air
 from hopnet.values import Value
 
-HEADER = struct.Struct(">I")
+# Only a process that stands for one node is ever anything but running. A spare is "waiting" for
+# the restart with which its life begins.
+State: TypeAlias = Literal["waiting", "running", "paused", "ended"]
 
 
-def frame(message: object) -> bytes:
-    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    return HEADER.pack(len(body)) + body
+class Cue(NamedTuple):
+    """An event with its place in the order that every process follows."""
+
+    at: float
+    number: int
+    event: Event
 
 
 @dataclass(frozen=True)
 class Setup:
-    """Open your sockets, then answer."""
+    """Open your sockets, then say that you are ready."""
 
     plan: Plan
     air: Air
+    script: list[Cue]
+    alone: bool  # the process is its one node: a crash kills it, and a pause stops it
+    birth: int | None = None  # a spare's cue
+
+
+@dataclass(frozen=True)
+class Ready:
+    pass
 
 
 @dataclass(frozen=True)
 class Start:
     origin: float  # time zero on the machine's monotonic clock
     interval: float  # the least time between reports
-
-
-@dataclass(frozen=True)
-class Inject:
-    """Apply the event and answer. With a signal, send that to yourself after answering."""
-
-    event: Event
-    signal: int = 0
+    end: float  # when to stop for good
 
 
 @dataclass(frozen=True)
 class Freeze:
-    """Answer, then do nothing at all until the next command."""
+    """Do nothing at all until `Thaw`."""
+
+    answer: bool
+
+
+@dataclass(frozen=True)
+class Amend:
+    """Change the script. If this comes while you are frozen, report as soon as you have acted."""
+
+    add: list[Cue]
+    drop: set[int]
 
 
 @dataclass(frozen=True)
@@ -64,15 +79,23 @@ class Report:
     """A worker's state at time `at`, and what happened since its last report."""
 
     at: float = 0.0
+    played: float = -1.0  # it has been through its script up to this time
+    state: State = "running"
     answer: bool = False
     idle: bool = False
+    stall: float = 0.0  # the longest that it was kept from running, in seconds
+    done: dict[int, float] = field(default_factory=dict)  # when each cue happened, by number
     estimates: list[Value] = field(default_factory=list)
     terms: list[tuple[float, float]] = field(default_factory=list)
-    dropped: dict[str, int] = field(default_factory=dict)  # since the worker started
-    deliveries: int = 0  # likewise
-    cpu: float = 0.0  # likewise, in seconds, without its start-up
+    calm: list[bool] = field(default_factory=list)  # which nodes say that they are settled
+    settled_at: float | None = None  # since when all of them have
+    dropped: dict[str, int] = field(default_factory=dict)
+    deliveries: int = 0
+    cpu: float = 0.0  # in seconds, without its start-up
     # Time, sender, real numbers and bytes of each datagram.
     sent: "array[float]" = field(default_factory=lambda: array("d"))
+    # Real numbers, datagrams and bytes by sender, of earlier ones that there was no room to list.
+    unlisted: dict[int, list[int]] = field(default_factory=dict)
     # Each change of estimates: its time and how many nodes it touched, then those and their values.
     moments: "array[float]" = field(default_factory=lambda: array("d"))
     nodes: "array[int]" = field(default_factory=lambda: array("q"))

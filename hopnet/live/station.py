@@ -25,8 +25,12 @@ class Station:
         air: Air,
         sent: Callable[[float, int, int, int], None] | None = None,
         observe: Observer | None = None,
+        deaf: bool = False,
     ) -> None:
-        """`sent` gets the time, the sender, the real numbers and the bytes of each datagram."""
+        """`sent` gets the time, the sender, the real numbers and the bytes of each datagram.
+
+        A `deaf` station opens no socket, and cannot be started.
+        """
         self.driver = Driver(plan, self.transmit, observe)
         self.origin = 0.0
         self.unsent = 0
@@ -35,14 +39,22 @@ class Station:
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.Handle | None = None
         self._wake_at = math.inf
+        self._alarm_at = math.inf
+        self._on_alarm: Callable[[], None] = self.arm
         self._groups = {node.address: (group_of(node.address), air.port) for node in plan.nodes}
+        self._listeners: dict[str, tuple[socket.socket, set[int]]] = {}
+        self._echoes: list[tuple[socket.socket, set[int]]] = []
+        self._air = air
+        if not deaf:
+            self._open()
+
+    def _open(self) -> None:
+        air = self._air
         heard: dict[str, set[int]] = {}
-        for node in plan.nodes:
+        for node in self.driver.plan.nodes:
             for neighbour in node.neighbours:
                 heard.setdefault(group_of(neighbour), set()).add(neighbour)
         allow_files(len(heard))
-        self._listeners: dict[str, tuple[socket.socket, set[int]]] = {}
-        self._echoes: list[tuple[socket.socket, set[int]]] = []
         try:
             self._sender = air.sender()
             for group, senders in heard.items():
@@ -64,6 +76,11 @@ class Station:
             self._loop.add_reader(sock, self._on_readable, sock, senders)
         self.arm()
 
+    def set_alarm(self, at: float, callback: Callable[[], None]) -> None:
+        """Call back once, ahead of any datagram or timer. A loop's timer would wait its turn."""
+        self._alarm_at, self._on_alarm = at, callback
+        self.arm()
+
     def close(self) -> None:
         if self._timer:
             self._timer.cancel()
@@ -78,6 +95,8 @@ class Station:
     def arm(self) -> None:
         """Call after anything that may have brought the driver's next deadline forward."""
         due = self.driver.next_due()
+        if self._alarm_at < due:
+            due = self._alarm_at
         if due < self._wake_at:
             if self._timer:
                 self._timer.cancel()
@@ -113,12 +132,20 @@ class Station:
 
     def _on_readable(self, sock: socket.socket, senders: set[int]) -> None:
         # One datagram a turn: a flood on one group cannot starve the others or the timers.
+        if monotonic() - self.origin >= self._alarm_at:
+            self._ring()
         self._read(sock, senders)
         self._work(timers=False)
 
     def _wake(self) -> None:
         self._timer, self._wake_at = None, math.inf
+        if monotonic() - self.origin >= self._alarm_at:
+            self._ring()
         self._work(timers=True)
+
+    def _ring(self) -> None:
+        self._alarm_at = math.inf
+        self._on_alarm()
 
     def _work(self, timers: bool) -> None:
         driver, echoes, origin = self.driver, self._echoes, self.origin

@@ -1,32 +1,34 @@
 """The process that runs nodes: `python -m hopnet.live.worker CHANNEL_FD LAUNCHER_PID`.
 
-It imports neither numpy nor networkx, which would double its memory and triple its start-up.
+It keeps its own schedule and never waits for the launcher, unless it is told to freeze. It imports
+neither numpy nor networkx, which would double its memory and triple its start-up.
 """
 
 import asyncio
-import ctypes
 import gc
 import io
+import math
 import os
-import pickle
 import signal
 import socket
 import sys
-import time
 import traceback
-from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from heapq import heappop
 from typing import Any, NoReturn
 
 import uvloop
 
-from hopnet.driver import Agent
-from hopnet.errors import InputError, RunError, explain
-from hopnet.live.control import HEADER, Failure, Freeze, Inject, Report, Setup, Start, frame
-from hopnet.live.station import Station
+from hopnet import offspring
+from hopnet.errors import InputError, RunError, cause_of
+from hopnet.faults import TRANSITIONS, Event
+from hopnet.live.channel import Channel
+from hopnet.live.control import Amend, Cue, Failure, Freeze, Ready, Setup, Start, State, Thaw
+from hopnet.live.reporter import Reporter
 
 _LOG_LIMIT = 2**20
-_PR_SET_PDEATHSIG = 1
+_LONG_STALL = 0.1  # after which datagrams may be waiting, however idle the nodes look
 
 
 class _Log(io.TextIOBase):
@@ -44,114 +46,180 @@ class _Log(io.TextIOBase):
 
 
 class Worker:
-    def __init__(self, channel: socket.socket) -> None:
-        self._channel = channel
-        self._loop = asyncio.get_running_loop()
-        self._loop.set_exception_handler(self._on_error)
-        self._report = Report()
-        self._kernel_drops, self._drops_read_at = 0, 0.0
+    def __init__(self, sock: socket.socket) -> None:
+        asyncio.get_running_loop().set_exception_handler(self._on_error)
+        self._channel = Channel(sock, self._act)
+        self._frozen = True  # until the start
+        self._played = -1.0
+        self._report_at = self._end = math.inf
 
     def set_up(self) -> None:
-        setup: Setup = self._next_command()
-        self._vectors = bool(setup.plan.columns)
-        self._station = Station(setup.plan, setup.air, self._on_sent, self._on_change)
+        setup: Setup = self._next_command(block=True)
+        if setup.plan.code:
+            offspring.adopt_orphans()
+            offspring.guard_group()
+        self._script, self._air = setup.script, setup.air
+        self._alone, self._birth = setup.alone, setup.birth
+        self._state: State = "running" if setup.birth is None else "waiting"
+        self._reporter = Reporter(setup.plan, setup.air, deaf=self._state == "waiting")
+        self._station = self._reporter.station
+        if self._state == "waiting":
+            self._station.driver.apply(0.0, Event(0.0, "crash", (setup.plan.nodes[0].address,)))
         names = [node.name for node in setup.plan.nodes]
         print(f"process {os.getpid()} listens on port {setup.air.port} for nodes {names}")
-        self._channel.sendall(frame(None))
-        self._loop.add_reader(self._channel, self._on_command)
+        # What exists now lives as long as we do; spare the collector from walking it.
+        gc.freeze()
+        gc.set_threshold(20_000)
+        self._channel.send(Ready())
+        self._act()
 
-    def _next_command(self) -> Any:
-        (size,) = HEADER.unpack(self._read(HEADER.size))
-        return pickle.loads(self._read(size))
-
-    def _read(self, size: int) -> bytes:
-        data = b""
-        while len(data) < size:
-            if not (more := self._channel.recv(size - len(data))):
-                os._exit(0)  # the launcher is gone
-            data += more
-        return data
-
-    def _on_command(self) -> None:
-        # The loop made the channel non-blocking. Waiting here is what `Freeze` is for.
-        self._channel.setblocking(True)
-        command, station = self._next_command(), self._station
-        while isinstance(command, Freeze):
-            self._send_report(answer=True)
-            command = self._next_command()
-        if isinstance(command, Start):
-            self._interval, self._cpu = command.interval, time.process_time()
-            station.start(command.origin)
-            # What exists now lives as long as we do; spare the collector from walking it.
-            gc.freeze()
-            gc.set_threshold(20_000)
+    def _act(self) -> None:
+        """Do all that is due, on a command or the station's alarm."""
+        self._catch_up()
+        while self._state == "paused":  # any SIGCONT wakes us, but only a cue resumes the node
+            self._channel.flush()
+            os.kill(os.getpid(), signal.SIGSTOP)
+            self._catch_up()
+        if self._played >= self._end:
+            self._played = math.inf
+            self._send_report(exact=True)
+            while True:
+                self._obey(self._next_command(block=True))
+        if self._played >= self._report_at:
+            if self._channel.behind:
+                self._reporter.hold_back()
+            else:
+                self._send_report(exact=False)
             self._plan_report()
-        elif isinstance(command, Inject):
-            print(f"{station.now():.3f} s: {command.event.action}")
-            if not command.signal:
-                station.driver.apply(station.now(), command.event)
-                station.arm()
-            self._send_report(answer=True)
-            if command.signal:
-                os.kill(os.getpid(), command.signal)
+        cue = self._script[0].at if self._script else math.inf
+        self._station.set_alarm(min(cue, self._report_at, self._end), self._act)
 
-    def _on_sent(self, now: float, sender: int, reals: int, size: int) -> None:
-        self._report.sent.fromlist([now, sender, reals, size])
+    def _catch_up(self) -> None:
+        # The launcher sends Freeze before it picks the time of an injected event. So if no command
+        # is waiting after we have read the clock, no cue can still be added before that time.
+        for _ in range(2):  # the second pass is for a time later than all that the first one did
+            now = self._station.now()
+            while command := self._next_command(block=self._frozen):
+                self._obey(command)
+                now = self._station.now()
+            self._note_stall(now)
+            self._played, due = now, min(now, self._end)
+            if not (self._script and self._script[0].at <= due):
+                return
+            while self._script and self._script[0].at <= due:
+                self._perform(heappop(self._script))
 
-    def _on_change(self, now: float, agents: Sequence[Agent]) -> None:
-        nodes, values = self._report.nodes, self._report.values
-        record = values.extend if self._vectors else values.append
+    def _next_command(self, block: bool) -> Any:
         try:
-            for agent in agents:
-                nodes.append(agent.address)
-                record(agent.protocol.estimate)
-        except TypeError:
-            self._station.driver.read()  # raises, naming the node whose estimate is no number
-            raise
-        self._report.moments.fromlist([now, len(agents)])
+            return self._channel.receive(block)
+        except EOFError:  # the launcher is gone
+            _end()
+
+    def _obey(self, command: object) -> None:
+        match command:
+            case Start():
+                self._frozen, self._interval, self._end = False, command.interval, command.end
+                self._station.origin = command.origin
+                if self._state == "running":
+                    self._station.start(command.origin)
+                    gc.freeze()
+                    self._plan_report()
+            case Freeze():
+                self._frozen = True
+                if command.answer:
+                    self._note_stall(self._station.now())
+                    self._reporter.report.answer = True
+                    self._send_report(exact=True)
+            case Amend():
+                kept = [cue for cue in self._script if cue.number not in command.drop]
+                self._script = sorted(kept + command.add)
+                if self._frozen:
+                    self._report_soon()
+            case Thaw():
+                self._frozen = False
+
+    def _perform(self, cue: Cue) -> None:
+        event, now = cue.event, self._station.now()
+        if self._alone and event.action in TRANSITIONS:
+            self._transform(cue)
+            return
+        self._station.driver.apply(now, event)
+        if self._state == "running":
+            self._note(cue, now)
+
+    def _transform(self, cue: Cue) -> None:
+        """A crash, restart, pause or resume of a node that has this process to itself."""
+        action, driver = cue.event.action, self._station.driver
+        if cue.number == self._birth:
+            nodes = [agent.plan for agent in driver.agents.values()]
+            plan, origin = (
+                replace(driver.plan, nodes=nodes, medium=driver.medium),
+                self._station.origin,
+            )
+            self._reporter = Reporter(plan, self._air, deaf=False)
+            self._station = self._reporter.station
+            self._station.start(origin)
+        elif self._state == "waiting":
+            return  # it is for an earlier life
+        else:
+            action = "crash" if action == "restart" else action
+            driver.apply(self._station.now(), replace(cue.event, action=action))
+        if action == cue.event.action:  # a restart has happened when the spare says so
+            self._note(cue, self._station.now())
+        self._state = "ended" if action == "crash" else "paused" if action == "pause" else "running"
+        # A report goes first, so that none of our sends is missing from the counts.
+        self._report_at = math.inf
+        self._send_report(exact=True)
+        self._report_soon()
+        if self._state == "ended":
+            self._channel.flush()
+            _end()
+
+    def _note(self, cue: Cue, now: float) -> None:
+        self._reporter.report.done[cue.number] = now
+        if not cue.event.recorded:
+            print(f"{now:.3f} s: {cue.event.action}")
+
+    def _note_stall(self, now: float) -> None:
+        report = self._reporter.report
+        report.stall = max(report.stall, now - self._report_at)
+
+    def _report_soon(self) -> None:
+        if self._state == "running":
+            self._report_at = min(self._report_at, self._station.now())
 
     def _plan_report(self) -> None:
         """Report on a grid common to all workers, which coarsens as the run gets longer."""
         now, step = self._station.now(), self._interval
         while step < min(now / 40, 0.05):
             step *= 2
-        self._loop.call_later(1.25 * step - (now + step / 4) % step, self._on_tick)
+        self._report_at = now + 1.25 * step - (now + step / 4) % step
 
-    def _on_tick(self) -> None:
-        self._send_report(answer=False)
-        self._plan_report()
-
-    def _send_report(self, answer: bool) -> None:
-        station, driver = self._station, self._station.driver
-        report, self._report = self._report, Report()
-        report.at, report.answer, report.idle = station.now(), answer, driver.idle
-        if answer or report.at > self._drops_read_at + 1:
-            self._kernel_drops, self._drops_read_at = station.kernel_drops(), report.at
-        report.estimates, report.terms = driver.read()
-        report.dropped.update(
-            injected=driver.injected, kernel=self._kernel_drops, invalid=driver.invalid
-        )
-        report.deliveries, report.cpu = driver.deliveries, time.process_time() - self._cpu
-        self._channel.sendall(frame(report))
+    def _send_report(self, exact: bool) -> None:
+        report = self._reporter.take(exact)
+        report.played, report.state = self._played, self._state
+        report.idle &= report.stall < _LONG_STALL
+        self._channel.send(report)
 
     def _on_error(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         self.fail(context.get("exception") or RuntimeError(context["message"]))
 
     def fail(self, error: BaseException) -> NoReturn:
-        if isinstance(error, RunError | InputError):
-            cause = str(error)
-        elif isinstance(error, OSError):
-            cause = explain(error)
-        else:
-            cause = "".join(traceback.format_exception(error)).rstrip()
-        print(cause)
-        with suppress(OSError):
-            self._channel.sendall(frame(Failure(cause)))
-        os._exit(1)
+        if not isinstance(error, RunError | InputError | OSError):
+            traceback.print_exception(error)
+        print(cause := cause_of(error))
+        self._channel.send(Failure(cause))
+        self._channel.flush()
+        _end()
 
 
-async def _serve(channel: socket.socket) -> None:
-    worker = Worker(channel)
+def _end() -> NoReturn:
+    offspring.end_family(os.getpid())
+    os._exit(1)  # if we lead no group
+
+
+async def _serve(sock: socket.socket) -> None:
+    worker = Worker(sock)
     try:
         worker.set_up()
     except Exception as error:
@@ -161,9 +229,7 @@ async def _serve(channel: socket.socket) -> None:
 
 def main() -> None:
     descriptor, launcher = map(int, sys.argv[1:])
-    if sys.platform == "linux":
-        # A closed channel ends a running worker, but only the kernel can end a paused one.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    offspring.die_with_parent()
     if os.getppid() == launcher:
         sys.stdout = sys.stderr = _Log()
         uvloop.run(_serve(socket.socket(fileno=descriptor)))

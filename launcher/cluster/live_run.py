@@ -1,39 +1,28 @@
-"""A live run: spawn the workers, start them together, inject events, and wait for agreement."""
+"""A live run: start the workers together, follow what they report, and wait for agreement."""
 
 import asyncio
 import math
 import secrets
-import signal
 import socket
-from collections.abc import Coroutine
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 
-import numpy as np
-
-from hopnet.errors import InputError, RunError, explain
+from hopnet.errors import InputError, RunError, cause_of, explain
 from hopnet.experiment import Experiment
-from hopnet.faults import TRANSITIONS, Event, Lives
-from hopnet.graph import Graph
-from hopnet.judge import OVER_BUDGET, TIMED_OUT, WENT_SILENT, Judge, Progress
-from hopnet.live.control import Freeze, Inject, Report, Setup, Start, Thaw
+from hopnet.faults import Event, Faults
+from hopnet.judge import OVER_BUDGET, TIME_IS_UP, TIMED_OUT, WENT_SILENT, Judge, Progress
+from hopnet.live.control import Amend, Freeze, Report, Start, Thaw
 from hopnet.live.multicast import Air, allow_files, reserve_port
 from hopnet.outcome import Outcome, Status
+from launcher.cluster.crew import Crew
 from launcher.cluster.monitor import Monitor
 from launcher.cluster.process import WorkerProcess
+from launcher.cluster.pulse import BEAT, LONG_STALL, Pulse
 
 _ANSWER_WITHIN = 20.0
 _SILENCE = 1.0
-
-
-def _share_out(graph: Graph, processes: int) -> list[list[int]]:
-    """Keep neighbours together, so that few processes have to read each datagram."""
-    if processes == graph.size:
-        return [[node] for node in range(graph.size)]
-    order, _ = graph.breadth_first(graph.breadth_first(0)[0][-1])
-    return [sorted(part.tolist()) for part in np.array_split(order, processes)]
 
 
 class LiveRun:
@@ -42,100 +31,140 @@ class LiveRun:
     ) -> None:
         self.experiment = experiment
         self.judge = Judge(experiment)
-        self._members = _share_out(experiment.graph, experiment.processes)
-        self.monitor = Monitor(self.judge, self._members)
-        self.workers: list[WorkerProcess] = []
         self.run_id = secrets.randbits(32) | 2**31
-        self._logs, self._progress = logs, progress
-        self._port: socket.socket | None = None
-        self._origin: float | None = None
         self.failure: str | None = None
+        self._crew = Crew(self.judge, self.run_id, logs, self._on_report, self._fail)
+        self._timeline = self._crew.timeline
+        self.monitor = Monitor(self.judge, self._crew.members)
+        self._progress = progress
+        self._port: socket.socket | None = None
+        self._pulse = Pulse()
+        self._timer: asyncio.Handle | None = None
         self._news = asyncio.Event()
-        self._steering = asyncio.Lock()  # one event or one freeze at a time
-        self._lives = Lives(experiment.graph.ids)
-        self._tasks: set[asyncio.Task[None]] = set()
-        self._script: asyncio.Task[None] | None = None
         self._closed = False
-        self._awaited: set[int] = set()  # workers yet to report in this round
-        # Often enough for a smooth trace, seldom enough to cost a few percent of the CPU.
-        self._interval = max(
-            0.01, 0.002 * len(self._members), 2.5e-5 * len(experiment.graph.links) - 0.015
-        )
+        self._freezes = 0  # calls that want the nodes frozen
+        self._awaited: set[WorkerProcess] = set()  # yet to report in this round
+        self._followed = 0.0  # the time up to which the judge has heard of everything
+        self._stall = 0.0  # the longest of any worker
+
+    @property
+    def workers(self) -> list[WorkerProcess]:
+        """The processes in the order of their nodes, without the spares."""
+        born = (worker for worker in self._crew.processes if worker.state != "waiting")
+        return sorted(born, key=lambda worker: worker.number)
 
     def now(self) -> float:
-        return 0.0 if self._origin is None else monotonic() - self._origin
+        start = self._crew.start
+        return min(monotonic() - start.origin, start.end) if start else 0.0
 
     async def start(self) -> None:
         """Return once every node is listening and has been told to begin."""
-        allow_files(2 * len(self._members))
+        crew, size = self._crew, len(self._crew.members)
+        allow_files(4 * size)
         try:
             self._port = reserve_port()
         except OSError as error:
             cause = f"cannot use the loopback interface: {explain(error)}"
             raise RunError(f"{cause} (`hopnet doctor` checks the machine)") from None
-        self.air = Air(self._port.getsockname()[1])
-        for number in range(len(self._members)):
-            await self._spawn(number)
-        await self._answers(_ANSWER_WITHIN + 0.5 * len(self.workers))
+        self.air = crew.air = Air(self._port.getsockname()[1])
+        asyncio.get_running_loop().call_soon(self._beat)
+        self._timeline.feed(0.0)
+        for number in range(size):
+            self.check()
+            crew.spawn(number)
+            await asyncio.sleep(0)
+        while cue := crew.wanted_spare(0.0):
+            crew.spawn(cue.event.nodes[0], cue)
+        await self._answers(lambda: crew.processes, _ANSWER_WITHIN + 0.5 * len(crew.processes))
         self.judge.sample(0.0)
-        self._origin = monotonic()
-        for worker in self.workers:
-            worker.tell(Start(self._origin, self._interval))
-        self._new_round()
-        self._script = self._in_background(self._play())
+        # Often enough for a smooth trace, seldom enough to cost a few percent of the CPU.
+        interval = max(0.01, 0.002 * size, 2.5e-5 * len(self.experiment.graph.links) - 0.015)
+        self._pulse = Pulse()
+        crew.start = Start(monotonic(), interval, self.experiment.after or math.inf)
+        crew.tell(crew.start)
+        self._awaited = set(crew.running())
 
     async def inject(self, event: Event) -> None:
         """Return once the event has happened everywhere. It is seen through even if cancelled."""
-        await asyncio.shield(self._in_background(self._inject(event)))
+        self.check()
+        crew, timeline = self._crew, self._timeline
+        before = len(timeline.pending)
+        crew.tell(Freeze(answer=False))  # so that all give it the same place in their scripts
+        try:
+            if (now := self.now()) == self.experiment.after:
+                raise InputError("the nodes have stopped for good, as stop.after asked")
+            cue, change = timeline.inject(event, now)
+            crew.amend(change)
+        finally:
+            if not self._freezes:
+                crew.tell(Thaw())
+        self.judge.events_to_come += len(timeline.pending) - before
+        self._awaited = set(crew.running())
+        self._beat()
+        await self._until(lambda: timeline.is_over(cue), lambda: f"{event.action} has not happened")
+
+    async def caught_up(self) -> None:
+        """Wait until the judge has heard of every event that is due by now."""
+        now = self.now()
+        await self._until(lambda: not self._timeline.due_by(now), lambda: "an event has been due")
+
+    def faults(self) -> Faults:
+        return self._timeline.faults_at(self.now(), self.judge.medium.faults)
 
     async def settle(self, until: float) -> str:
         """Wait for agreement, and leave the nodes frozen. Return why not, or "" if they agree."""
-        judge, hold = self.judge, self.experiment.hold
+        lost, stall = self._pulse.feel(), max(self._stall, LONG_STALL)
+
+        def deadline() -> float:
+            """Time in which nothing could run does not count against the nodes."""
+            return until + max(self._pulse.feel() - lost, self._stall * (self._stall > stall))
+
         while True:
-            cause = None
-            if self.now() >= until:
-                cause = TIMED_OUT
-            elif judge.over_budget(int(judge.transmissions.sum())):
-                cause = OVER_BUDGET
-            elif judge.events_to_come:
-                pass
-            elif judge.agreed and self.now() >= judge.agreed[0] + hold and judge.within_tolerance():
-                cause = ""
-            elif (
-                self._reported() > self.monitor.active_at + _SILENCE
-                and not judge.within_tolerance()
-            ):
-                cause = WENT_SILENT
-            if cause is not None:
+            if (cause := self._ending(deadline())) is not None:
+                if cause == TIME_IS_UP:
+                    await self.caught_up()
+                    await self._until(self._halted, lambda: "a worker has overrun stop.after")
                 await self.freeze()
-                if cause or judge.within_tolerance():
+                if cause == TIMED_OUT and self.now() < deadline():
+                    pass  # the answers told of a stall
+                elif cause or self.judge.within_tolerance():
                     return cause
                 self.thaw()
-            await self._wait(until - self.now())
+            await self._wait(deadline() - self.now())
 
     async def freeze(self) -> None:
-        """Stop every node where it is, and read it."""
-        async with self._steering:
-            self.check()
-            for worker in self._running():
-                worker.ask(Freeze())
-            await self._answers()
-        self._end_round(math.inf)
+        """Stop every node where it is, and read it. Unless this raises, `thaw` undoes it."""
+        self.check()
+        self._freezes += 1
+        for worker in self._crew.processes:
+            running = worker.state == "running"
+            (worker.ask if running else worker.tell)(Freeze(answer=running))
+        try:
+            await self._answers(self._crew.running)
+            self._end_round(frozen=True)
+        except BaseException:
+            self.thaw()
+            raise
 
     def thaw(self) -> None:
-        for worker in self._running():
-            worker.tell(Thaw())
+        self._freezes -= 1
+        if not self._freezes:
+            self._crew.tell(Thaw())
+
+    def verdict(self, cause: str, status: Status | None = None) -> Outcome:
+        self._note_lateness()
+        return self.judge.verdict(self._ended if self._closed else self.now(), cause, status)
 
     def close(self) -> None:
         """End every worker. This does not wait on the loop, so nothing can interrupt it."""
-        self._closed = True
+        if self._closed:
+            return
+        self._pulse.feel()
+        self._closed, self._ended = True, self.now()
         self._news.set()  # whoever is waiting must find out
-        if self._script:
-            self._script.cancel()
-        for worker in self.workers:
-            worker.kill()
-        for worker in self.workers:
-            worker.reap()
+        if self._timer:
+            self._timer.cancel()
+        self._crew.close()
         if self._port:
             self._port.close()
 
@@ -145,110 +174,88 @@ class LiveRun:
         if self._closed:
             raise RunError("the cluster has been stopped")
 
-    def _in_background(self, job: Coroutine[None, None, None]) -> "asyncio.Task[None]":
-        task = asyncio.create_task(job)
-        self._tasks.add(task)
-        task.add_done_callback(self._finished)
-        return task
+    def _ending(self, deadline: float) -> str | None:
+        judge, now = self.judge, self.now()
+        if now == self.experiment.after:
+            return TIME_IS_UP
+        if now >= deadline:
+            return TIMED_OUT
+        if judge.over_budget(int(judge.transmissions.sum())):
+            return OVER_BUDGET
+        if judge.events_to_come or self.experiment.after:
+            return None
+        if judge.within_tolerance():
+            return "" if judge.agreed and now >= judge.agreed[0] + self.experiment.hold else None
+        silent = self._timeline.exhausted and self._followed > self.monitor.active_at + _SILENCE
+        return WENT_SILENT if silent else None
 
-    def _finished(self, task: "asyncio.Task[None]") -> None:
-        self._tasks.discard(task)
-        error = None if task.cancelled() else task.exception()
-        if error and not isinstance(error, InputError) and not self._closed:
-            self._fail(str(error) if isinstance(error, RunError) else repr(error))
+    def _halted(self) -> bool:
+        return all(worker.played == math.inf for worker in self._crew.running())
 
-    async def _play(self) -> None:
-        for event in self.experiment.events:
-            await asyncio.sleep(event.at - self.now())
-            with suppress(InputError):  # the caller has got there first, by injecting
-                await self._inject(event)
-            self.judge.events_to_come -= 1
-
-    async def _inject(self, event: Event) -> None:
-        async with self._steering:
-            self.check()
-            self._lives.admit(event)
-            at = self.now()
-            if len(self.workers) == self.experiment.graph.size and event.action in TRANSITIONS:
-                await self._inject_for_real(event)
-            else:
-                for worker in self.workers:
-                    # A paused worker finds the event waiting when it wakes.
-                    worker.ask(Inject(event))
-                await self._answers()
-            self.judge.apply(replace(event, at=at))
-            self.monitor.watch_from(self.now())
-            self._new_round()
-
-    async def _inject_for_real(self, event: Event) -> None:
-        number = event.nodes[0]
-        worker = self.workers[number]
-        if event.action == "resume":
-            await worker.resume()
-            worker.ask(Inject(event))
-        elif not worker.stopped:
-            # The worker signals itself just after a last report, so that none of its sends is
-            # missing from the counts.
-            worker.ending = event.action != "pause"
-            worker.ask(Inject(event, signal.SIGKILL if worker.ending else signal.SIGSTOP))
-            await self._answers()
-            worker.stopped = True
-        if event.action in ("crash", "restart"):
-            worker.kill()
-            worker.reap()
-        if event.action == "restart":
-            await self._respawn(number)
-        await self._answers()
-
-    async def _respawn(self, number: int) -> None:
-        assert self._origin is not None
-        self.monitor.latest[number] = Report(at=self.now())
-        self.judge.estimates[number] = self.judge.readings[number]
-        worker = await self._spawn(number, life=self.judge.lives[number] + 1)
-        await self._answers()
-        worker.tell(Start(self._origin, self._interval))
-
-    async def _spawn(self, number: int, life: int = 0) -> WorkerProcess:
-        self.check()
-        plan = self.judge.plan(self._members[number], self.run_id, life)
-        names = [node.name for node in plan.nodes]
-        worker = WorkerProcess(number, names, self._on_report, self._fail)
-        self.workers[number : number + 1] = [worker]
+    def _beat(self) -> None:
+        """Do what the workers need of us, and come back when they next do."""
+        if self._timer:
+            self._timer.cancel()
+        if self._closed or self.failure:
+            return
+        self._pulse.feel()
+        crew, wait = self._crew, BEAT
         try:
-            await worker.spawn(self._logs)
-        except OSError as error:
-            raise RunError(f"cannot start worker {number}: {explain(error)}") from None
-        worker.ask(Setup(plan, self.air))
-        return worker
-
-    def _running(self) -> list[WorkerProcess]:
-        return [worker for worker in self.workers if not worker.stopped]
-
-    def _reported(self) -> float:
-        """The time up to which every running worker has reported."""
-        return min(self.monitor.latest[worker.number].at for worker in self._running())
-
-    def _new_round(self) -> None:
-        self._awaited = {worker.number for worker in self._running()}
-
-    def _end_round(self, until: float) -> None:
-        self.monitor.replay(
-            until, judging=not self.judge.events_to_come and not self._steering.locked()
-        )
-        sample = self.judge.sample(min(until, self.now()))
-        self._new_round()
-        if self._progress:
-            self._progress(self.judge, sample)
+            if crew.start:
+                if fed := self._timeline.feed(self.now()):
+                    crew.amend(Amend(fed, set()))
+                wait = min(wait, crew.tend_paused(self.now()) - self.now())
+                if not self._freezes and (cue := crew.wanted_spare(self.now())):
+                    crew.spawn(cue.event.nodes[0], cue)
+                    wait = 0
+        except Exception as error:
+            self._fail(cause_of(error))
+        self._timer = asyncio.get_running_loop().call_later(wait, self._beat)
 
     def _on_report(self, worker: WorkerProcess, report: Report | None) -> None:
         if report:
-            self.monitor.take(worker.number, report)
-            self._awaited.discard(worker.number)
-            if not self._awaited and not self._steering.locked():
-                self._end_round(self._reported())
-            elif not report.answer:
-                return
+            try:
+                self._take(worker, report)
+            except Exception as error:  # the loop would only log it, and leave the run waiting
+                self._fail(cause_of(error))
+        if not report or report.answer or report.state != "running":
+            self._news.set()
+
+    def _take(self, worker: WorkerProcess, report: Report) -> None:
+        self.monitor.take(worker.number, report)
+        self._stall = max(self._stall, report.stall)
+        for number, at in report.done.items():
+            self._timeline.note(number, at)
+        if report.state == "ended":
+            self._crew.dismiss(worker)
+        elif report.state == "paused":
+            self._beat()
+        self._awaited.discard(worker)
+        if not self._awaited:
+            self._end_round()
+
+    def _end_round(self, frozen: bool = False) -> None:
+        """Take the judge up to the time that every running worker has reported."""
+        judge, running = self.judge, self._crew.running()
+        self._crew.tend_paused(self.now())  # before the cues that it goes by are gone
+        self._awaited = {worker for worker in running if worker.played < math.inf}
+        played = min((worker.played for worker in running), default=self._followed)
+        self.monitor.follow(self._timeline.take(played))
+        until = self.now() if frozen else min(played, self.now())
+        # Changes must not be replayed past an event that the judge has yet to hear of.
+        waiting = self._timeline.due_by(until)
+        replayed = waiting.at if waiting else max(played, until)
+        judging = not (judge.events_to_come or self.experiment.after)
+        self.monitor.replay(replayed, judging)
+        self._note_lateness()
         self._news.set()
+        if until > self._followed or frozen:
+            self._followed, sample = max(until, self._followed), judge.sample(until)
+            if self._progress:
+                self._progress(judge, sample)
+
+    def _note_lateness(self) -> None:
+        self.judge.late = max(self._timeline.late, self._stall, self._pulse.longest)
 
     def _fail(self, cause: str) -> None:
         self.failure = self.failure or cause
@@ -262,12 +269,23 @@ class LiveRun:
                 await self._news.wait()
         self.check()
 
-    async def _answers(self, within: float = _ANSWER_WITHIN) -> None:
-        deadline = monotonic() + within
-        while late := [worker for worker in self._running() if worker.unanswered]:
-            if monotonic() > deadline:
-                raise RunError(f"{late[0].label} has not answered for {within:g} s")
-            await self._wait(deadline - monotonic())
+    async def _until(
+        self, done: Callable[[], bool], lack: Callable[[], str], within: float = _ANSWER_WITHIN
+    ) -> None:
+        deadline = self._pulse.awake() + within
+        while not done():
+            if (left := deadline - self._pulse.awake()) < 0:
+                self._fail(f"{lack()} for {within:g} s")
+            await self._wait(left)
+        self.check()
+
+    async def _answers(
+        self, of: Callable[[], list[WorkerProcess]], within: float = _ANSWER_WITHIN
+    ) -> None:
+        def silent() -> list[str]:
+            return [worker.label for worker in of() if worker.unanswered]
+
+        await self._until(lambda: not silent(), lambda: f"{silent()[0]} has not answered", within)
 
 
 async def run_cluster(
@@ -284,6 +302,5 @@ async def run_cluster(
     except asyncio.CancelledError:
         status, cause = "interrupted", "interrupted"
     finally:
-        ended = run.now()
         run.close()
-    return run.judge.verdict(ended, cause, status)
+    return run.verdict(cause, status)

@@ -1,54 +1,51 @@
 """The launcher's handle on one worker process."""
 
-import asyncio
 import os
-import pickle
 import signal
 import socket
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from hopnet import guest
-from hopnet.live.control import HEADER, Failure, Report, frame
+from hopnet import guest, offspring
+from hopnet.live.channel import Channel
+from hopnet.live.control import Cue, Failure, Report, State
 
 
-class WorkerProcess(asyncio.Protocol):
+class WorkerProcess:
     def __init__(
         self,
         number: int,
         names: list[str],
+        birth: Cue | None,
+        logs: Path | None,
         on_report: Callable[["WorkerProcess", Report | None], None],
         on_failure: Callable[[str], None],
     ) -> None:
-        self.number = number
-        self.stopped = False  # by SIGSTOP or SIGKILL, on purpose
+        """Start the process, on a thread that will outlive it. A spare has a `birth`."""
+        self.number, self.birth = number, birth
+        self.state: State = "waiting" if birth else "running"
+        self.played = -1.0
+        self.transitions = {birth.number} if birth else set()  # the cues of them that it has done
         self.unanswered = 0
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
         self.label = f"worker {number} (node {', '.join(map(repr, names[:3]))}{more})"
         self._on_report, self._on_failure = on_report, on_failure
-        self._buffer = bytearray()
-        self._transport: asyncio.Transport | None = None
-        self.ending = False  # its exit is no surprise
-
-    async def spawn(self, logs: Path | None) -> None:
-        self._log_path = logs / f"worker-{self.number}.log" if logs else None
-        # A fresh interpreter, not a fork: a child of a running loop would share its signals. Its
-        # own session keeps the terminal's Ctrl-C for the launcher, which then collects the results.
+        self._log_path = logs / f"worker-{number}.log" if logs else None
         ours, theirs = socket.socketpair()
-        try:
-            self._log = self._log_path.open("ab+") if self._log_path else tempfile.TemporaryFile()  # noqa: SIM115
+        with theirs, ExitStack() as on_error:
+            on_error.enter_context(ours)
+            self._log = on_error.enter_context(
+                self._log_path.open("ab+") if self._log_path else tempfile.TemporaryFile()  # noqa: SIM115
+            )
+            # A fresh interpreter, not a fork: a child of a running loop would share its signals.
+            # Its own session keeps the terminal's Ctrl-C for the launcher, which saves the results.
+            arguments = map(str, (theirs.fileno(), os.getpid()))
             self.process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-Pm",
-                    "hopnet.live.worker",
-                    str(theirs.fileno()),
-                    str(os.getpid()),
-                ],
+                [sys.executable, "-Pm", "hopnet.live.worker", *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=self._log,
                 stderr=self._log,
@@ -56,67 +53,54 @@ class WorkerProcess(asyncio.Protocol):
                 env=guest.environment(),
                 start_new_session=True,
             )
-        except OSError:
-            ours.close()
-            raise
-        finally:
-            theirs.close()
-        loop = asyncio.get_running_loop()
-        self._transport, _ = await loop.create_unix_connection(lambda: self, sock=ours)
+            on_error.pop_all()
+        self._channel = Channel(ours, self._on_readable)
 
     def tell(self, command: object) -> None:
-        if self._transport and not self._transport.is_closing():
-            self._transport.write(frame(command))
+        if self.state != "ended":
+            self._channel.send(command)
 
     def ask(self, command: object) -> None:
         self.unanswered += 1
         self.tell(command)
 
     def kill(self) -> None:
-        self.ending = self.stopped = True
-        if hasattr(self, "process"):
-            self.process.kill()
+        self.state = "ended"
+        self._channel.close()
+        if self.process.returncode is None:
+            offspring.end_family(self.process.pid)
 
     def reap(self) -> None:
-        if self._transport:
-            with suppress(RuntimeError):  # its loop has been closed
-                self._transport.abort()
-        if hasattr(self, "process"):
-            self.process.wait()
-        if hasattr(self, "_log"):
-            self._log.close()
+        self.process.wait()
+        self._log.close()
 
-    async def resume(self) -> None:
-        """SIGCONT is lost on a process that has not stopped yet, so first wait until it has."""
-        flags = os.WSTOPPED | os.WEXITED | os.WNOHANG | os.WNOWAIT
-        with suppress(ChildProcessError):
-            while not self.ending and not os.waitid(os.P_PID, self.process.pid, flags):
-                await asyncio.sleep(0.001)
-        self.process.send_signal(signal.SIGCONT)
-        self.stopped = False
+    def _on_readable(self) -> None:
+        try:
+            while self.state != "ended" and (message := self._channel.receive()):
+                self._take(message)
+        except EOFError:
+            self._on_death()
 
-    def data_received(self, data: bytes) -> None:
-        buffer = self._buffer
-        buffer += data
-        while len(buffer) >= HEADER.size:
-            end = HEADER.size + HEADER.unpack_from(buffer)[0]
-            if len(buffer) < end:
-                break
-            message = pickle.loads(buffer[HEADER.size : end])
-            del buffer[:end]
-            if isinstance(message, Failure):
-                self.ending = True
-                self._on_failure(f"{self.label}: {message.cause}{self._where()}")
-                return
-            self.unanswered -= message is None or message.answer
+    def _take(self, message: object) -> None:
+        if isinstance(message, Failure):
+            self.kill()
+            self._on_failure(f"{self.label}: {message.cause}{self._where()}")
+        elif isinstance(message, Report):
+            self.unanswered -= message.answer
+            if message.state != self.state:
+                self.transitions.update(message.done)
+            self.state, self.played = message.state, message.played
             self._on_report(self, message)
+        else:
+            self.unanswered -= 1
+            self._on_report(self, None)
 
-    def connection_lost(self, exc: Exception | None) -> None:
-        if self.ending:
-            return
+    def _on_death(self) -> None:
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(1)
         code = self.process.returncode
+        offspring.end_family(self.process.pid)
+        self.kill()
         if code is None:
             how = "closed its channel"
         elif code < 0:

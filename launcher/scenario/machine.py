@@ -49,16 +49,12 @@ def _quota(group: Path) -> float | None:
 
 def delay_notes(faults: Faults, events: Iterable[Event] = ()) -> list[str]:
     """A note if a live run is asked for a delay or a jitter that its timers cannot keep."""
-    tables: list[object] = [faults, *faults.nodes.values(), *faults.links.values()]
-    asked = [getattr(table, key, None) for table in tables for key in ("delay", "jitter")]
-    asked += [value for event in events for value in _delays_of(event)]
+    tables = [vars(table) for table in (faults, *faults.nodes.values(), *faults.links.values())]
+    tables += [event.value for event in events if event.action == "network"]
+    asked = [table.get(key) for table in tables for key in ("delay", "jitter")]
     if not (fine := [value for value in asked if value and value < TIMER_GRAIN]):
         return []
     return [
         f"a delay or jitter of {min(fine) * 1000:g} ms is finer than a live run can keep: its "
         "timers hold a message back for 1 ms or more; --engine sim keeps any delay exactly"
     ]
-
-
-def _delays_of(event: Event) -> list[float]:
-    return []

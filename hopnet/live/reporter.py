@@ -1,0 +1,68 @@
+"""Keeps a worker's next report: all that its nodes have sent and estimated since the last one."""
+
+import time
+from collections.abc import Sequence
+
+from hopnet.driver import Agent, Plan
+from hopnet.live.control import Report
+from hopnet.live.multicast import Air
+from hopnet.live.station import Station
+
+_MOST_NUMBERS = 4_000_000  # 32 MB
+
+
+class Reporter:
+    def __init__(self, plan: Plan, air: Air, deaf: bool) -> None:
+        self.report = Report()
+        self.station = Station(plan, air, self._on_sent, self._on_change, deaf)
+        self._vectors = bool(plan.columns)
+        self._told = dict.fromkeys(("injected", "kernel", "invalid", "deliveries"), 0)
+        self._kernel_drops, self._drops_read_at = 0, 0.0
+        self._cpu = time.process_time()
+
+    def take(self, exact: bool) -> Report:
+        """Finish the report and begin the next. Only an `exact` one always asks the kernel."""
+        station, driver = self.station, self.station.driver
+        report, self.report = self.report, Report()
+        report.at, report.idle = station.now(), driver.idle
+        if exact or report.at > self._drops_read_at + 1:
+            self._kernel_drops, self._drops_read_at = station.kernel_drops(), report.at
+        report.estimates, report.terms = driver.read()
+        report.calm, report.settled_at = driver.calm(), driver.settled_at
+        counts = {
+            "injected": driver.injected,
+            "kernel": self._kernel_drops,
+            "invalid": driver.invalid,
+            "deliveries": driver.deliveries,
+        }
+        report.dropped = {name: count - self._told[name] for name, count in counts.items()}
+        report.deliveries, self._told = report.dropped.pop("deliveries"), counts
+        report.cpu = time.process_time() - self._cpu
+        self._cpu += report.cpu
+        return report
+
+    def hold_back(self) -> None:
+        """Nobody is reading. Should that last, keep the totals and give up the detail."""
+        report = self.report
+        if len(report.sent) + len(report.moments) + 2 * len(report.values) < _MOST_NUMBERS:
+            return
+        for sender, reals, size in zip(*(report.sent[at::4] for at in (1, 2, 3)), strict=True):
+            totals = report.unlisted.setdefault(int(sender), [0, 0, 0])
+            totals[:] = totals[0] + int(reals), totals[1] + 1, totals[2] + int(size)
+        del report.sent[:], report.moments[:], report.nodes[:], report.values[:]
+        self._on_change(self.station.now(), list(self.station.driver.agents.values()))
+
+    def _on_sent(self, now: float, sender: int, reals: int, size: int) -> None:
+        self.report.sent.fromlist([now, sender, reals, size])
+
+    def _on_change(self, now: float, agents: Sequence[Agent]) -> None:
+        nodes, values = self.report.nodes, self.report.values
+        record = values.extend if self._vectors else values.append
+        try:
+            for agent in agents:
+                nodes.append(agent.address)
+                record(agent.protocol.estimate)
+        except TypeError:
+            self.station.driver.read()  # raises, naming the node whose estimate is no number
+            raise
+        self.report.moments.fromlist([now, len(agents)])

@@ -1,0 +1,28 @@
+"""Notices when the launcher was not running: stopped by a signal, or with its whole machine."""
+
+from time import monotonic, thread_time
+
+BEAT = 0.05  # `feel` is called at least this often
+LONG_STALL = 0.25  # no time limit counts a stall longer than this
+
+
+class Pulse:
+    def __init__(self) -> None:
+        self.longest = 0.0
+        self._lost = 0.0
+        self._felt, self._cpu = monotonic(), thread_time()
+
+    def feel(self) -> float:
+        """Return the seconds lost to long stalls so far."""
+        now, cpu = monotonic(), thread_time()
+        gap = now - self._felt - BEAT
+        if cpu - self._cpu < 0.02 + gap / 25:  # otherwise it was merely busy
+            self.longest = max(self.longest, gap)
+            self._lost += gap if gap > LONG_STALL else 0.0
+        self._felt, self._cpu = now, cpu
+        return self._lost
+
+    def awake(self) -> float:
+        """A clock that stands still during long stalls."""
+        lost = self.feel()
+        return self._felt - lost
