@@ -1,29 +1,45 @@
 """hopnet from Python: `run` and `Cluster`, and the names that a protocol of your own needs.
 
-Workers import this package, so it must stay free of numpy and networkx.
+Each is loaded on first use. Workers and every pytest session import this package, and the command
+cannot answer Ctrl-C until it has been imported.
 """
-
-from typing import TYPE_CHECKING
-
-from hopnet.errors import InputError, Refused, RunError
-from hopnet.parameters import Choice, Conditions, Duration, Number
-from hopnet.protocols.base import Message, Protocol
-from hopnet.values import Value, Vector
-from hopnet.wire import VALUE, VALUES
 
 __version__ = "0.2.0"
 
+TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from hopnet.errors import InputError, Refused, RunError
+    from hopnet.parameters import Choice, Conditions, Duration, Number
+    from hopnet.protocols.base import Message, Protocol
+    from hopnet.protocols.neighbours.discovery import Discovering
+    from hopnet.values import Value, Vector
+    from hopnet.wire import VALUE, VALUES
     from launcher.api import Cluster, Result, run
+    from launcher.check import check
 else:
+    _MODULES = {
+        "errors": ("InputError", "Refused", "RunError"),
+        "parameters": ("Choice", "Conditions", "Duration", "Number"),
+        "protocols.base": ("Message", "Protocol"),
+        "protocols.neighbours.discovery": ("Discovering",),
+        "values": ("Value", "Vector"),
+        "wire": ("VALUE", "VALUES"),
+    }
 
     def __getattr__(name: str) -> object:
-        # The one place where hopnet names launcher, which is loaded only on first use.
-        if name not in ("Cluster", "Result", "run"):
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from launcher import api
+        from importlib import import_module
 
-        return getattr(api, name)
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = next((module for module, names in _MODULES.items() if name in names), None)
+        if home:
+            module = import_module(f"hopnet.{home}")
+        else:
+            module = import_module("hopnet.guest").launcher("check" if name == "check" else "api")
+        return globals().setdefault(name, getattr(module, name))
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
 
 
 __all__ = [
@@ -32,6 +48,7 @@ __all__ = [
     "Choice",
     "Cluster",
     "Conditions",
+    "Discovering",
     "Duration",
     "InputError",
     "Message",
@@ -42,5 +59,6 @@ __all__ = [
     "RunError",
     "Value",
     "Vector",
+    "check",
     "run",
 ]

@@ -1,15 +1,14 @@
 """The experiment around the network. `hopnet` exports the same three names."""
 
-from typing import TYPE_CHECKING, Any
-
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from launcher.api import Cluster, Result, run
 
 __all__ = ["Cluster", "Result", "run"]
 
 
-def __getattr__(name: str) -> Any:
-    # Loaded on first use: the command line and the pytest plugin import this package too.
+def __getattr__(name: str) -> object:
+    # Loaded on first use: the command line imports this package too.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from launcher import api

@@ -1,4 +1,4 @@
-from launcher.cli import main
+from hopnet.__main__ import main
 
 if __name__ == "__main__":
     main()

@@ -1,27 +1,5 @@
-"""The pytest fixture that ships with hopnet."""
+"""Where environments that were installed with an earlier version look for the fixture."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AsyncExitStack
-from pathlib import Path
-from typing import Any
+from hopnet.pytest_plugin import hopnet_cluster
 
-import pytest_asyncio
-
-import launcher
-
-
-@pytest_asyncio.fixture
-async def hopnet_cluster(
-    tmp_path: Path,
-) -> AsyncIterator[Callable[..., Awaitable["launcher.Cluster"]]]:
-    """Start live clusters: `await hopnet_cluster(graph, readings, **scenario_keys)`.
-
-    Each is stopped when the test ends, however it ends, and leaves a run folder in `tmp_path`.
-    """
-    async with AsyncExitStack() as running:
-
-        async def start(*arguments: Any, **keys: Any) -> "launcher.Cluster":
-            keys.setdefault("out", tmp_path / "hopnet")
-            return await running.enter_async_context(launcher.Cluster(*arguments, **keys))
-
-        yield start
+__all__ = ["hopnet_cluster"]

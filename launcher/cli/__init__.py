@@ -1,5 +1,6 @@
 """The `hopnet` command."""
 
-from launcher.cli.app import main
+# Commands that were installed with an earlier version start here.
+from hopnet.__main__ import main
 
 __all__ = ["main"]

@@ -1,24 +1,20 @@
 """The table of commands. Each imports what it needs, so that none pays for the others."""
 
-import io
-import os
-import signal
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from functools import wraps
+from typing import Annotated
 
 import typer
 
-from hopnet.errors import InputError, RunError, explain
-from launcher.cli.console import EXIT, complain
-
-if TYPE_CHECKING:
-    pass
-
+from hopnet.errors import InputError, RunError, cause_of
 from launcher.cli import about, deploy, run, study
+from launcher.cli.console import EXIT, complain, guard_streams
 
 COMMANDS: tuple[Callable[..., None], ...] = (
     run.run,
+    study.compare,
+    study.check,
     study.sweep,
     study.bounds,
     study.report,
@@ -35,8 +31,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer would end these two errors with status 1, which means "not converged"."""
+
+    @wraps(command)
+    def call(*arguments: object, **options: object) -> None:
+        try:
+            command(*arguments, **options)
+        except (EOFError, BrokenPipeError) as error:
+            raise RunError(cause_of(error)) from error
+
+    return call
+
+
 for command in COMMANDS:
-    app.command()(command)
+    app.command()(_guarded(command))
 
 
 @app.callback()
@@ -50,17 +61,11 @@ def _options(
 
 
 def main() -> None:
-    # numpy's thread pool would only spin, on cores that the workers need.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
-    # A shell starts background jobs with SIGINT ignored. SIGTERM ends a run as Ctrl-C does.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, lambda number, frame: signal.raise_signal(signal.SIGINT))
+    """`hopnet.__main__` calls this, and deals with signals and with what nobody foresaw."""
+    # Commands that print for as long as they run must learn that their reader has gone.
+    guard_streams(endless=sys.argv[1:2] in (["node"], ["watch"]))
     try:
         app(prog_name="hopnet")
     except (InputError, RunError, OSError) as error:
-        complain(explain(error) if isinstance(error, OSError) else str(error))
+        complain(cause_of(error))
         sys.exit(EXIT["bad-input" if isinstance(error, InputError) else "failed"])
-    except KeyboardInterrupt:
-        sys.exit(EXIT["interrupted"])

@@ -1,17 +1,53 @@
 """The two streams that commands write to, and the statuses that they end with."""
 
+import errno
+import io
 import os
-from typing import TYPE_CHECKING
+import select
+import sys
+from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
 from launcher.escaping import printable
 
-if TYPE_CHECKING:
-    pass
-
 EXIT = {"converged": 0, "not-converged": 1, "bad-input": 2, "failed": 3, "interrupted": 130}
+
+
+class _Outlet(io.FileIO):
+    """A descriptor whose reader may go away, which is no reason to end a run or fail it."""
+
+    was_terminal = False
+
+    def write(self, data: Any) -> int:
+        try:
+            while (written := super().write(data)) is None:  # someone made it non-blocking
+                select.select([], [self], [])
+        except OSError as error:
+            gone = error.errno == errno.EPIPE or (error.errno == errno.EIO and self.was_terminal)
+            # Whatever went wrong must not do so again as Python exits, and change the status.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.fileno())
+            if not gone and self.fileno() == 1:
+                raise OSError(error.errno, error.strerror, "standard output") from None
+            return len(data)
+        return written
+
+
+def guard_streams(endless: bool) -> None:
+    """Let the standard streams outlast a closed pipe or terminal, and take any name."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        elif stream is getattr(sys, f"__{name}__"):
+            stream.reconfigure(errors="backslashreplace")
+            if not endless:
+                outlet = _Outlet(stream.fileno(), "w", closefd=False)
+                outlet.was_terminal = outlet.isatty()
+                buffer = io.BufferedWriter(outlet)
+                text = io.TextIOWrapper(buffer, stream.encoding, stream.errors, line_buffering=True)
+                setattr(sys, name, text)
 
 
 class _Console(Console):

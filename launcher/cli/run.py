@@ -5,15 +5,13 @@ import signal
 import sys
 from contextlib import redirect_stdout
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from hopnet import offspring
 from launcher.cli.console import EXIT, complain, err, out
 from launcher.cli.options import AsJson, Out, Overrides, ScenarioName, prepared_from
-
-if TYPE_CHECKING:
-    pass
 
 
 class Engine(StrEnum):
@@ -36,17 +34,19 @@ def run(
     from launcher.runs.summary import summarise
     from launcher.runs.writing import save_outcome, save_start
 
-    prepared = prepared_from(
-        scenario, [*(overrides or []), *([f"engine={engine}"] if engine else [])]
-    )
-    chosen, experiment = prepared.scenario.engine, prepared.experiment
-    folder = create_folder(folder)
-    save_start(folder, prepared.scenario.toml(), experiment.graph)
-    err.print(terminal.heading(chosen, experiment))
-    with redirect_stdout(sys.stderr), terminal.watching(err) as progress:
-        outcome = execute(chosen, experiment, folder / "logs", progress)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cost the results
+    offspring.adopt_orphans()
+    with offspring.ended_afterwards():  # a user's module may start one as it loads
+        prepared = prepared_from(
+            scenario, [*(overrides or []), *([f"engine={engine}"] if engine else [])]
+        )
+        chosen, experiment = prepared.scenario.engine, prepared.experiment
+        folder = create_folder(folder)
+        save_start(folder, prepared.scenario.toml(), experiment.graph)
+        err.print(terminal.heading(chosen, experiment))
+        with redirect_stdout(sys.stderr), terminal.watching(err) as progress:
+            outcome = execute(chosen, experiment, folder / "logs", progress)
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cost the results
     summary = summarise(chosen, experiment, outcome)
     try:
         save_outcome(folder, summary, experiment, outcome)
