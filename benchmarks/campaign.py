@@ -16,7 +16,7 @@ from benchmarks.common import show
 from launcher.check.generator import FAULTS
 from launcher.check.shrink import shrink
 from launcher.runs.folder import create_folder
-from launcher.scenario.defaults import cores
+from launcher.scenario.machine import cores
 from tests.schedules import examine, schedule
 
 

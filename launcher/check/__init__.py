@@ -31,7 +31,7 @@ from launcher.inputs.text.decoding import counted
 from launcher.runs.folder import create_folder
 from launcher.runs.summary import summarise
 from launcher.runs.writing import save_outcome
-from launcher.scenario.defaults import cores
+from launcher.scenario.machine import cores
 from launcher.scenario.prepare import prepare
 from launcher.scenario.schema import load
 from launcher.sweep import pool

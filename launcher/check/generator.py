@@ -76,14 +76,14 @@ class _Draw:
         tables = {
             "seed": self.seed,
             "engine": "sim",
-            "topology": {},
             "protocol": dict(self.space.protocol),
+            "topology": {},
             "readings": {"values": readings},
-            "stop": {"tolerance": self.space.tolerance},
             "network": network,
             "clocks": self._clocks(),
             "link": self._special_links(),
             "event": sorted(events, key=lambda event: event["at"]),
+            "stop": {"tolerance": self.space.tolerance},
         }
         hold, datagrams = (120.0, 6000) if rng.random() < 0.02 else (15.0, 100)
         return Schedule(self.links, tables, hold + 200 * slowest, datagrams, self.tracks)

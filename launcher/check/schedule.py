@@ -58,8 +58,8 @@ class Schedule:
             topology = {"kind": "path"}
         elif len(links) == self.size * (self.size - 1) // 2:
             topology = {"kind": "complete"}
-        document = {key: value for key, value in self.tables.items() if value not in ([], {})}
-        document["topology"] = topology | document.get("topology", {})
+        document = self.tables | {"topology": topology | self.tables["topology"]}
+        document = {key: value for key, value in document.items() if value not in ([], {})}
         document["stop"] = {"tolerance": document["stop"]["tolerance"], "after": seconds}
         graph = self.prepare(code).experiment.graph
         save_start(folder, f"# {heading}\n{_toml(document)}", graph)

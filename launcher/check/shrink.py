@@ -18,6 +18,7 @@ from launcher.scenario.schema import Document
 
 _SEEDS = 12
 _TRIALS = 1500  # in all; a count and not a time, so that the result can be repeated
+_MOST_LOSS = 0.5  # that the generator lets last
 _NODE_KEYS = ("node", "from", "to")
 
 
@@ -63,7 +64,7 @@ def _is_sound(schedule: Schedule, faults: Sequence[str]) -> bool:
     if not schedule.links or parts(schedule.size, schedule.graph.links).any():
         return False
     losses = [event["loss"] for event in schedule.tables["event"] if "loss" in event]
-    if losses and losses[-1] > 0.5:  # a blackout that never ends would defeat any protocol
+    if losses and losses[-1] > _MOST_LOSS:  # a blackout that never ends would defeat any protocol
         return False
     last = {
         event["node"]: event["action"]
@@ -155,6 +156,15 @@ def _fewer_faults(schedule: Schedule) -> Iterator[Schedule]:
             yield _with(schedule, **{name: {k: v for k, v in tables[name].items() if k != key}})
     for entry in tables["link"]:
         yield _with(schedule, link=[other for other in tables["link"] if other is not entry])
+    # The same fault everywhere and all the time is simpler than on one link or for a spell.
+    for name in ("link", "event"):
+        for entry in tables[name]:
+            steady = {key: entry[key] for key in ("delay", "duplicate") if key in entry}
+            if entry.get("loss") and (name == "event" or entry["loss"] < 1):
+                steady["loss"] = min(entry["loss"], _MOST_LOSS)
+            if steady:
+                rest = [other for other in tables[name] if not steady.keys() & other.keys()]
+                yield _with(schedule, network=tables["network"] | steady, **{name: rest})
 
 
 def _plainer(schedule: Schedule) -> Iterator[Schedule]:

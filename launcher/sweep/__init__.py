@@ -13,7 +13,7 @@ from typing import Any
 from rich.console import Console
 
 from hopnet.errors import RunError, explain
-from launcher.scenario.defaults import cores
+from launcher.scenario.machine import cores
 from launcher.sweep import dask, pool
 from launcher.sweep.display import progress_bar, say
 from launcher.sweep.folder import FORMAT, Folder

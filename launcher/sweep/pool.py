@@ -15,6 +15,7 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from typing import IO, Any, Protocol, TypeVar, cast
 
+from hopnet import guest
 from hopnet.errors import RunError
 
 T_co = TypeVar("T_co", covariant=True)
@@ -35,7 +36,7 @@ class _Worker:
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+            env=guest.environment(),
             start_new_session=True,  # Ctrl-C is for the parent alone
         )
         self._input = cast(IO[bytes], self._process.stdin)
