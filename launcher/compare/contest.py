@@ -54,7 +54,10 @@ class _Heat(Job):
 
     def execute(self, engine: str, experiment: Experiment) -> Outcome:
         curve: Thinned[tuple[float, float, float]] = Thinned(_POINTS)
-        given_up = f"given up after {self.allowance or 0:,} datagrams, far more than cha needs"
+        since = " since the last event" if experiment.events else ""
+        given_up = (
+            f"given up after {self.allowance or 0:,} datagrams{since}, far more than cha needs"
+        )
         before_the_end = 0
 
         def watch(judge: Judge, sample: Sample) -> None:

@@ -17,15 +17,23 @@ function positive(axis) {
   return curves.map((curve) => column(curve, axis).filter((value) => value > 0));
 }
 
+// An error that has risen did so at once, by an event or a message, not in the quiet before it.
+function path(chart, xs, ys) {
+  return xs.flatMap((x, at) => {
+    const point = [chart.px(x), chart.py(ys[at])];
+    return ys[at] > ys[at - 1] ? [[point[0], chart.py(ys[at - 1])], point] : [point];
+  });
+}
+
 function paint(chart, axis) {
   const { tolerance } = comparison;
   const [low, high] = extent(...positive(ERROR), [tolerance / 2, tolerance * 10]);
   // An exact protocol ends at rounding error, many empty decades below anything of interest.
-  const floor = Math.max(low, tolerance / 100);
+  const floor = Math.max(low, tolerance / 10);
   // The first messages would take up decades in which nothing happens to the error.
   const [first, last] = extent(...positive(axis));
   const [earliestEnd] = extent(positive(axis).map((values) => values.at(-1)));
-  const across = new Scale([Math.max(first, earliestEnd / 300), last], { log: true, pad: 0.02 });
+  const across = new Scale([Math.max(first, earliestEnd / 50), last], { log: true, pad: 0.02 });
   const title = `${axis === COST ? comparison.cost : "seconds"} (logarithmic)`;
   chart.axes(across, new Scale([floor, high], { log: true, pad: 0.03 }), title);
   chart.level(tolerance, { colour: "within", dash: [5, 4], width: 1.5 });
@@ -34,7 +42,7 @@ function paint(chart, axis) {
     const faded = chosen && chosen !== protocol ? 0.15 : 1;
     curves.forEach((curve, at) => {
       const [xs, ys] = [column(curve, axis), column(curve, ERROR)];
-      chart.line(xs, ys, { colour, width: at ? 1 : 2.2, alpha: faded * (at ? 0.3 : 1) });
+      chart.stroke(path(chart, xs, ys), { colour, width: at ? 1 : 2.2, alpha: faded * (at ? 0.3 : 1) });
       if (curve.converged || faded < 1) return;
       chart.text("✕", chart.px(xs.at(-1)), chart.py(ys.at(-1)), "center", colour);
     });

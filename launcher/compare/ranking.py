@@ -27,10 +27,10 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "worst_node_joules": ("worst node", _joules),
     "bytes": ("bytes", _count),
     "datagrams": ("datagrams", _count),
-    "transmissions": ("real numbers", _count),
     "seconds": ("time", duration),
     "within": ("within tolerance", lambda share: f"{share:.0%}"),
     "median_error": ("median error", lambda error: f"{error:.2g}"),
+    "transmissions": ("real numbers", _count),
 }
 
 
@@ -94,7 +94,10 @@ def verdict(result: Mapping[str, Any]) -> str:
     gap = second[f"mean_{cost}"] - first[f"mean_{cost}"]
     if gap <= sum(row[f"ci95_{cost}"] or 0 for row in halves):
         return f"{name} and {runner_up} pay least, and their intervals overlap"
-    return f"{name} pays least, and {runner_up} is next"
+    share = first[f"mean_{cost}"] / second[f"mean_{cost}"]
+    return (
+        f"{name} pays least: {min(99, 100 * share):.2g}% of the {_COLUMNS[cost][0]} of {runner_up}"
+    )
 
 
 def method(contest: Contest) -> str:
@@ -102,10 +105,11 @@ def method(contest: Contest) -> str:
     first, last = scenario.seed, scenario.seed + contest.repeats - 1
     seeds = f"Means over seeds {first} to {last} with 95% intervals"
     seeds = seeds if last > first else f"One run with seed {first}"
-    if after := scenario.document()["stop"].get("after"):
+    if after := scenario.stop.after:
         return f"{seeds}, in {scenario.engine}, with all that was sent in {duration(after)}."
+    hold = f", and for {duration(scenario.stop.hold)} more" if scenario.stop.hold else ""
     return (
         f"{seeds}, in {scenario.engine}, counted until every estimate is within "
-        f"{scenario.stop.tolerance:g}. Nodes cannot see that moment: for what they send when left "
-        "alone, set stop.after and protocol.precision."
+        f"{scenario.stop.tolerance:g}{hold}. Nodes cannot see that moment: for what they send "
+        "when left alone, set stop.after and protocol.precision."
     )

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from rich.console import Console
 
-from hopnet import InputError, RunError, check, run
-from launcher.check import search
+from hopnet import InputError, RunError, run
+from launcher.check import check, search
 from launcher.check.request import from_options
 from tests.compatibility.released import ROOT
 from tests.support import hopnet

@@ -115,7 +115,7 @@ def test_the_table_fits_the_terminal_with_whole_figures(tmp_path, width):
     lines = shown(result, width).splitlines()
     assert f"{result['rows'][0]['mean_bytes']:,.0f} ±" in lines[2]
     assert max(map(len, lines[:4])) <= width
-    assert ("time" in lines[0]) == (width > 80)
+    assert ("real numbers" in lines[0]) == (width > 80)
 
 
 def test_the_command_runs_in_sim_and_finds_a_protocol_beside_the_scenario(tmp_path):
