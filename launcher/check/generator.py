@@ -28,6 +28,8 @@ FAULTS = (
 )
 MOVEMENT = "movement"  # only on request
 _EVENTS = ("reading", "crash", "restart", "pause", "partition", "link")
+# Seconds, and datagrams from each node. Idle time is cheap only if the protocol is quiet in it.
+HOLD, _LONG_HOLD = (15.0, 100), (120.0, 6000)
 _SMALL = 10
 _SIZES = (2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 5, 5, 5, 6, 6, 7, 8, _SMALL)
 
@@ -85,7 +87,7 @@ class _Draw:
             "event": sorted(events, key=lambda event: event["at"]),
             "stop": {"tolerance": self.space.tolerance},
         }
-        hold, datagrams = (120.0, 6000) if rng.random() < 0.02 else (15.0, 100)
+        hold, datagrams = _LONG_HOLD if self.seed % 50 == 1 else HOLD
         return Schedule(self.links, tables, hold + 200 * slowest, datagrams, self.tracks)
 
     def _links(self) -> list[Link]:

@@ -12,6 +12,7 @@ from typing import Any
 
 from hopnet.errors import InputError
 from hopnet.graph import parts
+from launcher.check.generator import HOLD
 from launcher.check.schedule import Schedule
 from launcher.check.trial import Failure
 from launcher.scenario.schema import Document
@@ -49,6 +50,8 @@ def shrink(
 
 
 def _candidates(schedule: Schedule) -> Iterator[Schedule]:
+    if schedule.hold_datagrams > HOLD[1]:  # no simpler, but all that follows is then quicker
+        yield replace(schedule, hold_datagrams=HOLD[1])
     yield from _fewer_nodes(schedule)
     yield from _fewer_events(schedule)
     yield from _fewer_faults(schedule)

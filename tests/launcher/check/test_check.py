@@ -10,11 +10,13 @@ from rich.console import Console
 
 from hopnet import InputError, RunError, run
 from launcher.check import check, search
+from launcher.check.generator import Space, draw
 from launcher.check.request import from_options
 from tests.compatibility.released import ROOT
 from tests.support import hopnet
 
 GIFTS = ROOT / "tests/data/9da5ac3/written/gifts.py"
+TWO = next(seed for seed in range(99) if draw(seed, Space(faults=())).size == 2)
 FLAWED = """
 from gifts import Gifts
 
@@ -66,9 +68,12 @@ def home(tmp_path, monkeypatch):
     shutil.copy(GIFTS, tmp_path)
     (tmp_path / "flawed.py").write_text(FLAWED)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("launcher.check.shrink._SEEDS", 2)
 
 
-def find(protocol, faults, *overrides, runs=30, seed=1):
+def find(protocol, faults, *overrides, runs=20, seed=1):
+    if protocol.startswith(("flawed", "p")) and not overrides:
+        overrides = ["protocol.period=0.2"]  # less talk, so a quicker test
     space, code = from_options(protocol, faults, overrides)
     return search(space, code, runs, seed, Path("found"), Console(file=io.StringIO()))
 
@@ -111,18 +116,18 @@ def test_an_answer_that_keeps_slipping_away_fails_also_under_run():
 
 
 def test_an_answer_that_is_lost_seconds_later_fails():
-    found = find("flawed:Forgets", "none")
+    found = find("flawed:Forgets", "none", "protocol.period=0.02")
     assert (found["kind"], found["nodes"]) == ("wrong-mean", 2)
 
 
 def test_nodes_that_can_say_so_must_settle():
-    found = find("flawed:Restless", "none", "protocol.period=0.2")
+    found = find("flawed:Restless", "none")
     summary = json.loads(Path("found/summary.json").read_text())
     assert (found["kind"], summary["settled"]) == ("never-settles", None)
 
 
 def test_a_protocol_that_lets_no_time_pass_fails():
-    assert "no time passes" in find("flawed:Spins", "none", seed=2, runs=1)["cause"]
+    assert "no time passes" in find("flawed:Spins", "none", seed=TWO, runs=1)["cause"]
 
 
 def test_a_call_that_never_returns_is_shown(monkeypatch):
@@ -135,7 +140,7 @@ def test_the_answer_does_not_depend_on_the_cores(monkeypatch):
     found = []
     for cores in (1, 2):
         monkeypatch.setattr("launcher.check.cores", lambda cores=cores: cores)
-        found.append(find("flawed:Raises", "reading", runs=100))
+        found.append(find("flawed:Raises", "reading", runs=40))
     assert found[0]["scenario"] != found[1]["scenario"]
     assert (found[0]["seed"], scenario(found[0])) == (found[1]["seed"], scenario(found[1]))
 

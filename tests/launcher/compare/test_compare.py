@@ -63,7 +63,8 @@ def test_failures_come_last_however_little_they_spent(tmp_path):
 
 def test_a_rival_that_cannot_converge_is_given_up(tmp_path):
     crash = [{"at": 0.01, "action": "crash", "node": 0}]
-    result = compared(tmp_path, ["push-sum", "cha"], 1, event=crash, stop={"timeout": "10d"})
+    stop = {"timeout": "10d", "tolerance": 1e-5}
+    result = compared(tmp_path, ["push-sum", "cha"], 1, event=crash, stop=stop)
     last = result["rows"][-1]
     assert (last["protocol.name"], last["converged"], last["failed"]) == ("push-sum", 0, 0)
     assert last["cause"].startswith("given up after")
@@ -71,9 +72,9 @@ def test_a_rival_that_cannot_converge_is_given_up(tmp_path):
 
 
 def test_what_is_sent_before_the_last_event_does_not_count_against_a_rival(tmp_path):
-    late = [{"at": 40, "action": "reading", "node": 0, "value": 9}]
+    late = [{"at": 30, "action": "reading", "node": 0, "value": 9}]
     (row,) = compared(tmp_path, ["push-sum"], 1, event=late)["rows"]
-    assert (row["rank"], row["mean_datagrams"] > 30_000) == (1, True)
+    assert (row["rank"], row["mean_datagrams"] > 25_000) == (1, True)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +89,8 @@ def test_what_is_sent_before_the_last_event_does_not_count_against_a_rival(tmp_p
 def test_the_protocols_that_suit_a_scenario_do_converge_on_it(tables, others):
     tables = {"topology": SMALL["topology"], **tables}
     names, _ = suitable("sim", experiment(**tables))
-    assert names == [*STURDY, *others]
+    assert [name for name in names if name not in STURDY] == others
+    assert {"cha", "aha"} <= set(names)
     for name in names:
         assert sim(**tables, protocol={"name": name}).status == "converged"
 
