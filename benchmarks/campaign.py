@@ -14,7 +14,7 @@ from typing import Any
 
 from benchmarks.common import show
 from launcher.check.generator import FAULTS
-from launcher.check.shrink import shrink
+from launcher.check.shrinker import shrink
 from launcher.runs.folder import create_folder
 from launcher.scenario.machine import cores
 from tests.schedules import examine, schedule

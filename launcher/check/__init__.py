@@ -1,6 +1,6 @@
 """`hopnet check`: search for a schedule that breaks a protocol. docs/sweeps.md is the manual.
 
-`generator` draws a `schedule` from a seed, `trial` runs and judges it, and `shrink` makes the
+`generator` draws a `schedule` from a seed, `trial` runs and judges it, and `shrinker` makes the
 first one that fails small enough to understand.
 """
 
@@ -22,9 +22,9 @@ from hopnet.protocols.base import Protocol
 from hopnet.sim import simulate
 from hopnet.user_code import Code
 from launcher.check.generator import Space, draw
-from launcher.check.request import request
+from launcher.check.request import from_python
 from launcher.check.schedule import Schedule
-from launcher.check.shrink import shrink
+from launcher.check.shrinker import shrink
 from launcher.check.trial import STUCK, Failure, Trial
 from launcher.escaping import printable
 from launcher.inputs.text.decoding import counted
@@ -65,7 +65,7 @@ def check(
     """
     __tracebackhide__ = True  # pytest then shows the caller's line
     table = protocol if isinstance(protocol, Mapping) else {"name": protocol}
-    space, code = request(table, faults, tolerance)
+    space, code = from_python(table, faults, tolerance)
     folder = Path(out or tempfile.mkdtemp(prefix="hopnet-check-"))
     try:
         result = search(space, code, runs, seed, folder, Console(file=io.StringIO()))

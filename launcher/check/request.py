@@ -27,10 +27,10 @@ def from_options(
                 f"--set {key}: check draws the network and its faults itself, and takes only "
                 "stop.tolerance and keys that begin with protocol."
             )
-    return request(table, faults, tolerance)
+    return from_python(table, faults, tolerance)
 
 
-def request(
+def from_python(
     protocol: Mapping[str, Any], faults: str | Sequence[str] | None, tolerance: float | None
 ) -> tuple[Space, Code | None]:
     """`protocol` is the scenario's table, whose name may be a class."""

@@ -119,7 +119,8 @@ def plan_contest(
     where = out or Path("sweeps") / f"compare-{digest.hexdigest()[:8]}"
     cost = "airtime" if "airtime" in plan.extras else "bytes"
     cost = "transmissions" if scenario.engine == "ideal" else cost
-    return Contest(**vars(plan) | {"notes": [*notes, *plan.notes]}, folder=where, cost=cost)
+    plan.notes[:0] = notes
+    return Contest(**vars(plan), folder=where, cost=cost)
 
 
 def with_allowance(contest: Contest) -> Contest:

@@ -50,8 +50,8 @@ def rank(contest: Contest, rows: list[Row], results: Mapping[int, Result]) -> li
 def columns(result: Mapping[str, Any]) -> dict[str, str]:
     """Those to show, with their headings."""
     cost, row = result["cost"], result["rows"][0]
-    hidden = ("bytes", "datagrams", "seconds") if cost == "transmissions" else ()
-    hidden += ("seconds",) if "mean_within" in row else ()  # it is the same for all
+    hidden = ["bytes", "datagrams", "seconds"] if cost == "transmissions" else []
+    hidden += ["seconds"] if "mean_within" in row else []  # it is the same for all
     shown = [cost, *(key for key in _COLUMNS if f"mean_{key}" in row and key not in hidden)]
     return {key: _COLUMNS[key][0] for key in shown}
 

@@ -68,7 +68,7 @@ def home(tmp_path, monkeypatch):
     shutil.copy(GIFTS, tmp_path)
     (tmp_path / "flawed.py").write_text(FLAWED)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("launcher.check.shrink._SEEDS", 2)
+    monkeypatch.setattr("launcher.check.shrinker._SEEDS", 2)
 
 
 def find(protocol, faults, *overrides, runs=20, seed=1):
