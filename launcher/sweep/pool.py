@@ -15,7 +15,7 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from typing import IO, Any, Protocol, TypeVar, cast
 
-from hopnet import guest
+from hopnet import guest, offspring
 from hopnet.errors import RunError
 
 T_co = TypeVar("T_co", covariant=True)
@@ -57,7 +57,8 @@ class _Worker:
             raise RunError(f"the worker for run {self._run} {how}") from None
 
     def close(self) -> None:
-        self._process.kill()
+        if self._process.returncode is None:  # otherwise its id may be another's by now
+            offspring.end_family(self._process.pid)
         self._process.wait()
         self.output.close()
         with suppress(BrokenPipeError):
@@ -92,6 +93,7 @@ def run(jobs: Iterator[Job[T_co]], size: int) -> Generator[T_co, None, None]:
 
 def serve() -> None:
     """A worker's whole life."""
+    offspring.guard_group()
     # A user's protocol may print or read, so the pipes get descriptors of their own.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

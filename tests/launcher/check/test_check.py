@@ -8,12 +8,13 @@ from pathlib import Path
 import pytest
 from rich.console import Console
 
-from hopnet import InputError, RunError, run
-from launcher.check import check, search
+from hopnet import InputError, RunError, check, run
+from launcher.check import search
 from launcher.check.generator import Space, draw
 from launcher.check.request import from_options
+from launcher.check.trial import Trial
 from tests.compatibility.released import ROOT
-from tests.support import hopnet
+from tests.support import hopnet, sim
 
 GIFTS = ROOT / "tests/data/9da5ac3/written/gifts.py"
 TWO = next(seed for seed in range(99) if draw(seed, Space(faults=())).size == 2)
@@ -91,13 +92,13 @@ def test_a_known_flaw_is_shrunk_to_a_scenario_that_only_it_fails(protocol, fault
     assert len(scenario(found)["readings"]["values"]) == found["nodes"] <= nodes
     assert len(scenario(found).get("event", [])) == found["events"] <= events
     assert run(scenario=found["scenario"]).status == "not-converged"
-    assert run(scenario=found["scenario"], protocol="cha").converged
+    assert sim(**scenario(found) | {"protocol": {"name": "cha"}}).status == "converged"
 
 
 def test_all_faults_but_the_guilty_one_are_shrunk_away():
-    found = scenario(find("pa", "delay,loss,duplicate,clocks,reading"))
-    assert set(found) == {"seed", "engine", "protocol", "readings", "stop", "topology", "network"}
-    assert set(found["network"]) == {"loss"}
+    found = scenario(find("push-sum", "delay,loss,duplicate,clocks,reading,crash", seed=2))
+    assert set(found) == {"seed", "engine", "protocol", "readings", "stop", "topology", "event"}
+    assert [event["action"] for event in found["event"]] == ["crash"]
 
 
 def test_an_exception_is_found_and_the_file_raises_it_from_anywhere(monkeypatch):
@@ -127,7 +128,8 @@ def test_nodes_that_can_say_so_must_settle():
 
 
 def test_a_protocol_that_lets_no_time_pass_fails():
-    assert "no time passes" in find("flawed:Spins", "none", seed=TWO, runs=1)["cause"]
+    space, code = from_options("flawed:Spins", "none", [])
+    assert "no time passes" in Trial(draw(TWO, space), code).run().cause
 
 
 def test_a_call_that_never_returns_is_shown(monkeypatch):
@@ -177,6 +179,6 @@ def test_the_command_says_by_its_status_and_its_json():
     passed = hopnet("check", "cha", "--runs=3", "--json")
     assert (passed.returncode, json.loads(passed.stdout)["scenario"]) == (0, None)
     assert not Path("runs").exists()
-    failed = hopnet("check", "pa", "--faults=loss", "--runs=9", "--json")
+    failed = hopnet("check", "tree", "--faults=crash", "--runs=9", "--json")
     assert failed.returncode == 1
     assert hopnet("run", json.loads(failed.stdout)["scenario"]).returncode == 1

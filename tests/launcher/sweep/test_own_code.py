@@ -69,12 +69,12 @@ def test_settling_and_tracking_have_columns_that_survive_a_resume(tmp_path, monk
     text = """
     engine = "sim"
     topology.nodes = 5
-    stop.after = "2s"
+    stop.after = "9s"
     [sweep]
     "protocol.name" = ["cha", "push-sum"]
     """
     cha, push_sum = rows = sweep(tmp_path, text)["rows"]
-    tables = {"topology": {"nodes": 5}, "stop": {"after": 2}, "protocol": {"name": "cha"}}
+    tables = {"topology": {"nodes": 5}, "stop": {"after": 9}, "protocol": {"name": "cha"}}
     summary = summarise("sim", experiment(**tables), sim(**tables))
     assert cha["mean_settled_datagrams"] == summary["settled"]["datagrams"]
     assert cha["mean_within"] == summary["tracking"]["within"]
