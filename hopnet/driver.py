@@ -67,6 +67,7 @@ class Driver:
             node.address: Agent(node, plan.seed, self.medium.faults) for node in plan.nodes
         }
         self.deliveries = self.injected = self.invalid = 0
+        self.garbled = 0  # a part of `injected`
         self.settled_at: float | None = None  # since when all running nodes here have been settled
         self.tap: Tap | None = None
         self._class = protocols.load(plan.protocol, plan.code)
@@ -137,8 +138,12 @@ class Driver:
         datagram: bytes,
         senders: Container[int],
         garbled: Container[int] = (),
+        frames: int = 1,
     ) -> None:
-        """Take a datagram that only `senders` may have sent. It misses receivers in `garbled`."""
+        """Take a datagram that only `senders` may have sent. It misses receivers in `garbled`.
+
+        Each of its `frames` can be lost by itself.
+        """
         decoded = self._codec.decode(datagram)
         if decoded is None or decoded[0] not in senders:
             self.invalid += 1
@@ -152,10 +157,10 @@ class Driver:
             hops, agents = [hop], None
         if self.tap:
             fates: list[tuple[int, tuple[float, ...]]] = []
-            hops, agents = self._meet_faults(now, hops, message, garbled, fates), None
+            hops, agents = self._meet_faults(now, hops, message, garbled, frames, fates), None
             self.tap(now, sender, datagram, fates)
         elif garbled or faulty:
-            hops, agents = self._meet_faults(now, hops, message, garbled), None
+            hops, agents = self._meet_faults(now, hops, message, garbled, frames), None
         if hops:
             self._hand_over(now, hops, agents, message)
 
@@ -238,6 +243,7 @@ class Driver:
         hops: list[Hop],
         message: Message,
         garbled: Container[int],
+        frames: int,
         fates: list[tuple[int, tuple[float, ...]]] | None = None,
     ) -> list[Hop]:
         """Drop or hold back each receiver's copies, and return those that arrive at once."""
@@ -246,7 +252,13 @@ class Driver:
         held_for = 0.0
         for hop in hops:
             agent, _, channel = hop
-            delays = () if garbled and agent.address in garbled else channel.draw(agent.luck)
+            if garbled and agent.address in garbled:
+                delays: tuple[float, ...] = ()
+                self.garbled += 1
+            else:
+                delays = channel.draw(agent.luck)
+                if frames > 1 and sum(not channel.draw(agent.luck) for _ in range(1, frames)):
+                    delays = ()
             if fates is not None:
                 fates.append((agent.address, delays))
             if not delays:
