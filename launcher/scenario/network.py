@@ -42,10 +42,18 @@ def _topology(scenario: Scenario) -> Topology:
             table.range,
             link_quality=table.link_quality,
             encoding=table.encoding,
+            format=table.format,
+            columns=table.columns,
             channel=scenario.replay.channel,
         )
     # Nodes that move have a range, wherever their positions come from.
-    keys = ["link_quality", "encoding", *([] if scenario.mobility else ["range"])]
+    keys = [
+        "link_quality",
+        "encoding",
+        "format",
+        "columns",
+        *([] if scenario.mobility else ["range"]),
+    ]
     if clash := [key for key in keys if getattr(table, key)]:
         raise InputError(f"topology.{clash[0]} needs a topology.file")
     table.kind = table.kind or "geometric"

@@ -56,7 +56,7 @@ class Replay:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._until: float = getattr(scenario.stop, "after", None) or math.inf
+        self._until: float = scenario.stop.after or math.inf
         self._ends: list[float] = []
         self._started: list[bool] = []  # whether replay.start applied, for each file
         self._ids: list[str] = []

@@ -23,6 +23,12 @@ def _column(given: object) -> object:
     return given
 
 
+def _several(given: object) -> object:
+    if not isinstance(given, list) or not 2 <= len(given) <= 4:
+        raise InputError('must list columns, as in ["from", "to"] or [2, 3]')
+    return [_column(name) for name in given]
+
+
 def _moment(given: object) -> object:
     if isinstance(given, datetime.date | datetime.time):  # TOML's own, written without quotes
         return given.isoformat()
@@ -39,6 +45,8 @@ class TopologyTable(Table):
     nodes: int | None = Field(default=None, ge=2)
     degree: float | None = Field(default=None, gt=0)
     file: str | None = None
+    format: str | None = None
+    columns: Annotated[list[str | int], BeforeValidator(_several)] | None = None
     range: float | None = Field(default=None, gt=0)
     largest_part: bool = False
     link_quality: bool = False

@@ -1,8 +1,9 @@
 """What every topology reader fills in. Merging, checking and limits are the same for all."""
 
+import json
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from hopnet.errors import InputError
 from hopnet.graph import MAX_LINKS, MAX_NODES, Floats, Graph, Ints
 from launcher.inputs.networks.geometry import Layout, flat_map
-from launcher.inputs.networks.quality import QUALITY_NAMES, losses
+from launcher.inputs.networks.links import Links
+from launcher.inputs.networks.quality import QUALITY_NAMES, is_dead, losses
 from launcher.inputs.networks.topology import Topology
 from launcher.inputs.text.decoding import at, counted, listed, quoted, shown
-from launcher.inputs.text.names import axes_in, check_id
+from launcher.inputs.text.degrees import parse_degrees
+from launcher.inputs.text.names import axes_in, check_id, is_id
 from launcher.inputs.text.numerals import parse
 
 # Text by `key_of` its name.
@@ -24,18 +27,38 @@ Place = int | str
 _COORDINATE_LIMITS = {"lat": 90.0, "lon": 360.0}
 
 
+_MEANINGS = {
+    "edges": "an edge list",
+    "counted-edges": "an edge list under a line that counts its nodes and links",
+    "matrix": "a matrix",
+    "adjacency": "a list of each node's neighbours",
+    "positions": "an id and a position on each row",
+    "coordinates": "positions without ids",
+    "json": "links between ids",
+    "d3": "links between places in the list of nodes",
+}
+
+
 class Draft:
-    def __init__(self, path: Path, distance: float | None, link_quality: bool) -> None:
-        self.path = path
-        self.distance = distance
-        self.link_quality = link_quality
+    def __init__(
+        self,
+        path: Path,
+        distance: float | None,
+        link_quality: bool,
+        format: str | None,
+        columns: Sequence[str | int],
+    ) -> None:
+        self.path, self.distance, self.link_quality = path, distance, link_quality
+        self.format, self.columns = format, columns  # as the user gave them
         self.notes: list[str] = []
+        self.understood = ""  # the format and the columns, in words
         self.directed = False
+        self.both_ways = False  # the format lists a link from both ends, so repeats need no note
+        self.lists_nodes = True  # if it declares any node, it should declare all
         self._numbers: dict[str, int] = {}
         self._declared: dict[str, tuple[Attributes, Place]] = {}
         self._repeated: list[str] = []
-        self._ends: list[int] = []
-        self._loss: dict[tuple[str, str], float] = {}
+        self._links = Links(link_quality)
 
     def where(self, place: Place) -> str:
         return at(self.path, place) if isinstance(place, int) else f"{shown(self.path)}, {place}"
@@ -46,20 +69,36 @@ class Draft:
     def error(self, text: str) -> InputError:
         return InputError(f"{shown(self.path)}: {text}")
 
+    def undecided(self, *formats: str) -> InputError:
+        return self.error(
+            f"could be {', or '.join(_MEANINGS[name] for name in formats)}; "
+            f"set topology.format = {' or '.join(map(json.dumps, formats))}"
+        )
+
     def check_size(self, nodes: int = 0, links: int = 0) -> None:
         for count, limit, noun in ((nodes, MAX_NODES, "nodes"), (links, MAX_LINKS, "links")):
             if count > limit:
                 raise self.error(f"past the limit of {limit:,} {noun}; use a part of the network")
 
+    def number(self, name: str, place: Place) -> int:
+        """Nodes are numbered in the order in which they are first named."""
+        if name not in self._numbers:
+            if not is_id(name):
+                check_id(name, self.where(place))
+            self._numbers[name] = len(self._numbers)
+            if len(self._numbers) > MAX_NODES:
+                self.check_size(nodes=len(self._numbers))
+        return self._numbers[name]
+
     def add_node(self, name: str, attributes: Attributes, place: Place) -> None:
         if name not in self._declared:
-            self._number(name, place)
+            self.number(name, place)
             self._declared[name] = attributes, place
             return
         self._repeated.append(name)
         first = self._declared[name][0]
         if self.distance is not None and any(
-            parse(first[axis]) != parse(attributes.get(axis, "")) for axis in axes_in(first)
+            _coordinate(first, axis) != _coordinate(attributes, axis) for axis in axes_in(first)
         ):
             raise InputError(
                 f"{self.where(place)}: node {quoted(name)} already has another position; "
@@ -67,50 +106,56 @@ class Draft:
             )
 
     def add_link(self, source: str, target: str, attributes: Attributes, place: Place) -> None:
-        """Add a link. If the file declares nodes, they must all have been added first."""
-        for name in (source, target):
-            if name not in self._numbers:
-                if self._declared and name:
-                    raise InputError(
-                        f"{self.where(place)}: the link names {quoted(name)}, which is not among "
-                        "the file's nodes; add the node or remove the link"
-                    )
-                self._number(name, place)
-            self._ends.append(self._numbers[name])
-        if self.link_quality and source != target:
+        ends = self._links.ends
+        ends.append(self.number(source, place))
+        ends.append(self.number(target, place))
+        if attributes and source != target and not QUALITY_NAMES.isdisjoint(attributes):
             qualities = {key: attributes[key] for key in QUALITY_NAMES if key in attributes}
-            both = losses(qualities, self.where(place))
-            for way, loss in zip(((source, target), (target, source)), both, strict=True):
-                if loss is not None:
-                    self._loss[way] = min(loss, self._loss.get(way, 1.0))
+            if self.link_quality:
+                self._links.rate(*losses(qualities, self.where(place)))
+            elif is_dead(qualities):
+                self._links.rate(1.0, 1.0)
+        # A link may be listed from both ends.
+        if len(ends) > 4 * MAX_LINKS:
+            self.check_size(links=len(ends) // 2)
 
-    def _number(self, name: str, place: Place) -> None:
-        check_id(name, self.where(place))
-        self._numbers[name] = len(self._numbers)
-        self.check_size(nodes=len(self._numbers))
+    def add_links(
+        self, sources: Ints, targets: Ints, loss: Floats | None = None, back: float = math.nan
+    ) -> None:
+        """Links between nodes by number, with their loss in each direction."""
+        self.both_ways = True
+        self.check_size(links=len(sources) // 2)
+        self._links.extend(sources, targets, loss, back)
 
     def finish(self) -> Topology:
         if not self._numbers:
             raise self.error("has no nodes; add some, or name another file")
-        self._note_repeats()
+        self._note_nodes()
         axes = axes_in({key for attributes, _ in self._declared.values() for key in attributes})
         globe = "lat" in axes
         layout = None
+        loss: dict[tuple[str, str], float] = {}
         if self.distance is None:
-            if axes and not self._ends:
+            if axes and not self._links.ends:
                 raise self.needs_range(globe)
-            links = self._merged_links()
+            links, loss = self._merged_links()
             points = self._drawing_points(axes[:2], links)
-        elif self._ends or not axes:
+        elif self._links.ends or not axes:
             raise self.needs_no_range()
         else:
+            if self.link_quality:
+                raise self.error("positions have no link qualities; remove topology.link_quality")
             points = self._exact_points(axes)
             layout = Layout.on_globe(points) if globe else Layout(points)
             links = layout.links_within(self.distance)
         if points is not None:
             points = flat_map(points) if globe else points[:, :2]
         graph = Graph(list(self._numbers), links, points)
-        return Topology(graph, self.notes, self._both_ways(len(links)), self.path, layout)
+        self.note(
+            f"read as {self.understood}: {counted(graph.size, 'node')}, "
+            f"{counted(len(links), 'link')}"
+        )
+        return Topology(graph, self.notes, loss, self.path, layout)
 
     def needs_range(self, globe: bool) -> InputError:
         return self.error(
@@ -121,7 +166,12 @@ class Draft:
     def needs_no_range(self) -> InputError:
         return self.error("describes links, not positions alone; remove topology.range")
 
-    def _note_repeats(self) -> None:
+    def _note_nodes(self) -> None:
+        if self.lists_nodes and 0 < len(self._declared) < len(self._numbers):
+            added = [name for name in self._numbers if name not in self._declared]
+            self.note(
+                f"added {counted(len(added), 'node')} that only links name: {listed(added, 5)}"
+            )
         if self._repeated:
             names = list(dict.fromkeys(self._repeated))
             self.note(f"merged the repeated entries of {listed(names, 5)}")
@@ -129,30 +179,32 @@ class Draft:
         if repeated := [label for label, count in labels.items() if label and count > 1]:
             self.note(f"repeated labels ({listed(repeated, 5)}); nodes are told apart by id")
 
-    def _merged_links(self) -> Ints:
-        self.check_size(links=len(self._ends) // 2)
-        ends = np.sort(np.array(self._ends, dtype=np.int64).reshape(-1, 2), axis=1)
-        proper = ends[ends[:, 0] != ends[:, 1]]
-        keys = np.unique(proper[:, 0] * len(self._numbers) + proper[:, 1])
-        if loops := len(ends) - len(proper):
-            self.note(f"ignored {counted(loops, 'self-loop')}")
-        if repeats := len(proper) - len(keys):
-            self.note(f"merged {counted(repeats, 'repeated link')}")
+    def _merged_links(self) -> tuple[Ints, dict[tuple[str, str], float]]:
+        if self.link_quality and not self._links.rated:
+            raise self.error(
+                "has no link qualities; give links a 'quality', 'loss' or 'etx' column or "
+                "attribute, name a third of topology.columns, or remove topology.link_quality"
+            )
+        links, loss, notes = self._links.merge(list(self._numbers), self.both_ways)
+        self.check_size(links=len(links))
+        for note in notes:
+            self.note(note)
         if self.directed:
             self.note("the graph is directed; every link is used in both directions")
-        return np.column_stack(np.divmod(keys, len(self._numbers)))
+        return links, loss
 
     def _points(self, axes: tuple[str, ...]) -> Floats:
         """Each node's coordinates, with NaN for any that is absent or impossible."""
-        nodes = self._declared.values()
-        points = np.array([[parse(node.get(axis, "")) for axis in axes] for node, _ in nodes])
+        points = np.full((len(self._numbers), len(axes)), math.nan)
+        for name, (node, _) in self._declared.items():
+            points[self._numbers[name]] = [_coordinate(node, axis) for axis in axes]
         limits = [_COORDINATE_LIMITS.get(axis, 1e100) for axis in axes]
         return np.where(np.abs(points) <= limits, points, math.nan)
 
     def _exact_points(self, axes: tuple[str, ...]) -> Floats:
         points = self._points(axes)
         if len(faults := np.argwhere(np.isnan(points))):
-            name, axis = list(self._declared)[faults[0, 0]], axes[faults[0, 1]]
+            name, axis = list(self._numbers)[faults[0, 0]], axes[faults[0, 1]]
             attributes, place = self._declared[name]
             found = f"{axis} {quoted(attributes[axis])}" if attributes.get(axis) else f"no {axis}"
             limit = _COORDINATE_LIMITS.get(axis)
@@ -180,13 +232,7 @@ class Draft:
             points[counts > 0] = totals[counts > 0] / counts[counts > 0, None]
         return None if np.isnan(points).any() or not np.ptp(points, axis=0).any() else points
 
-    def _both_ways(self, links: int) -> dict[tuple[str, str], float]:
-        if self.link_quality and not self._loss:
-            raise self.error(
-                "has no link qualities; give links a 'quality', 'loss' or 'etx' column or "
-                "attribute, or remove topology.link_quality"
-            )
-        loss = {(other, one): value for (one, other), value in self._loss.items()} | self._loss
-        if self.link_quality and (unrated := links - len(loss) // 2):
-            self.note(f"no quality for {unrated:,} of {links:,} links, which get no loss from it")
-        return loss
+
+def _coordinate(node: Attributes, axis: str) -> float:
+    text = node.get(axis, "")
+    return parse_degrees(text, axis) if axis in _COORDINATE_LIMITS else parse(text)

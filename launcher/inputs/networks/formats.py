@@ -1,24 +1,83 @@
-"""Which reader a topology file needs: by how it starts, or failing that by its suffix."""
+"""Which reader a topology file needs: the one asked for, else by its start, else by its suffix."""
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from hopnet.errors import InputError
+from hopnet.errors import InputError, suggestion
+from launcher.inputs.networks.adjacency import MULTILINE, read_adjacency, read_multiline
+from launcher.inputs.networks.arrays import read_graph6, read_matrix_market, read_numpy
+from launcher.inputs.networks.dot import DOT, read_dot
 from launcher.inputs.networks.draft import Draft
-from launcher.inputs.networks.edge_list import read_edge_list
 from launcher.inputs.networks.gml import read_gml
 from launcher.inputs.networks.graphml import read_graphml
-from launcher.inputs.networks.node_link import read_node_link
-from launcher.inputs.networks.position_table import read_positions
+from launcher.inputs.networks.json_shapes import read_json
+from launcher.inputs.networks.tabular import read_table
 from launcher.inputs.networks.topology import Topology
+from launcher.inputs.networks.tossim import read_tossim
 from launcher.inputs.recordings.k7 import is_k7, read_k7
 from launcher.inputs.recordings.movement import is_bonnmotion, is_ns2, read_bonnmotion, read_ns2
-from launcher.inputs.tables.table import parse_table
-from launcher.inputs.text.decoding import TextFile, shown
+from launcher.inputs.text.decoding import TextFile, quoted, within_memory
 
-_Reader = Callable[[str, Draft], None]
+_READERS: dict[str, Callable[[TextFile, Draft], None]] = {
+    "edges": read_table,
+    "counted-edges": read_table,
+    "matrix": read_table,
+    "positions": read_table,
+    "coordinates": read_table,
+    "adjacency": read_adjacency,
+    "multiline-adjacency": read_multiline,
+    "matrix-market": read_matrix_market,
+    "graph6": read_graph6,
+    "tossim": read_tossim,
+    "dot": read_dot,
+    "gml": read_gml,
+    "graphml": read_graphml,
+    "json": read_json,
+    "d3": read_json,
+}
+FORMATS = (*_READERS, "k7", "ns-2", "bonnmotion")
+_SPELLINGS = {re.sub(r"\W", "", name): name for name in FORMATS} | {
+    **dict.fromkeys(("edgelist", "links"), "edges"),
+    **dict.fromkeys(("adjlist", "adjacencylist"), "adjacency"),
+    **dict.fromkeys(("adjacencymatrix", "laplacian", "npy"), "matrix"),
+    **dict.fromkeys(("geojson", "netjson", "nodelink"), "json"),
+    **{"mtx": "matrix-market", "graphviz": "dot", "sparse6": "graph6"},
+}
+_STARTS = {
+    r"\A<(\?xml|!|(\w+:)?graphml|gexf|html|table|kml)": "graphml",
+    r'\A(\{\s*"|\[\s*[\[{])': "json",
+    DOT: "dot",
+    r"(?m)^[ \t]*graph\s*\[": "gml",
+    r"\A%+\s*MatrixMarket": "matrix-market",
+    r"\A>>(graph|sparse)6<<": "graph6",
+    r"(?m)^[ \t]*gain([\s,;]+\d+){2}[\s,;]+[-+]?\d|^noise[ \t]+\d+[ \t]+-\d\S*[ \t]+\d": "tossim",
+    MULTILINE: "multiline-adjacency",
+}
+_SUFFIXES = {
+    **{".graphml": "graphml", ".xml": "graphml", ".gml": "gml", ".dot": "dot", ".gv": "dot"},
+    **{".json": "json", ".netjson": "json", ".geojson": "json", ".g6": "graph6", ".s6": "graph6"},
+}
+_AS_GRAPHML = "convert it with networkx.write_graphml(networkx.read_{}(...), ...)"
+_NOT_READ = {
+    r"\A(<[?!][^>]*>\s*)*<gexf": ("GEXF", _AS_GRAPHML.format("gexf")),
+    r"(?m)^\*vertices\b": ("Pajek", _AS_GRAPHML.format("pajek")),
+    r"(?m)^LEDA\.GRAPH": ("LEDA", _AS_GRAPHML.format("leda")),
+    r"(?m)^p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s*\n(c.*\s+)*[aen\d]\d*[ \t]+\d": (
+        "DIMACS",
+        "keep the two nodes of each 'e' or 'a' line as an edge list",
+    ),
+    r"(?m)^\s*(NODE_COORD_SECTION|EDGE_WEIGHT_(TYPE|SECTION)|DIMENSION\s*:\s*\d+\s*$)": (
+        "TSPLIB",
+        "keep the rows of its NODE_COORD_SECTION as a table of id, x and y",
+    ),
+    r"\A.*\n[ \d]+\n[RCPI][SUHZR]A +\d": ("Harwell-Boeing", "save it with scipy.io.mmwrite"),
+    r"\Adl[\s,]+n\s*=": ("UCINET's DL", "save it as an edge list or a matrix"),
+    r"\A(\d+ +[^\d\s].*\n)+#\n\d": ("Trivial Graph Format", "keep the lines below its #"),
+    r"\A\?SNDlib": ("SNDlib", "keep the two nodes of each link as an edge list"),
+    r"\A[╙╟]──|\A\\(documentclass|begin)": ("A drawing", "save it as GraphML or an edge list"),
+}
 
 
 def read_topology(
@@ -27,47 +86,63 @@ def read_topology(
     *,
     link_quality: bool = False,
     encoding: str | None = None,
+    format: str | None = None,
+    columns: Sequence[str | int] | None = None,
     channel: int | None = None,
 ) -> Topology:
-    """Read a graph file, or positions to be joined within `range`. The result may be split."""
+    """Read a graph file, a recording, or positions to be joined within `range`.
+
+    The result may be split.
+    """
     if range is not None and not 0 < range < math.inf:
         raise InputError(f"topology.range: must be a finite distance above 0, not {range}")
-    file = TextFile(path, encoding, "topology")
-    if not file.head:
-        raise InputError(f"{shown(path)}: is empty; add links or positions, or name another file")
+    draft = Draft(path, range, link_quality, format and _spelt(format), columns or ())
+    with within_memory(path):
+        file = TextFile(path, encoding, "topology")
+        if re.match(rb"(?s)\x93NUMPY|PK\x03\x04.{26}\w+\.npy", file.start):
+            read_numpy(file, draft)
+            return draft.finish()
+        if not file.head:
+            raise draft.error("is empty; add links or positions, or name another file")
+        format = draft.format or _recognise(file, draft)
+        if columns and format and _READERS.get(format) is not read_table:
+            raise draft.error(f"is read as {format}, which has no use for topology.columns")
+        if format == "k7":
+            if range is not None:
+                raise draft.needs_no_range()
+            return read_k7(file, channel)
+        if format in ("ns-2", "bonnmotion"):
+            if range is None:
+                raise draft.needs_range(globe=False)
+            return read_ns2(file) if format == "ns-2" else read_bonnmotion(file)
+        draft.notes += file.notes
+        _READERS[format or "edges"](file, draft)
+        return draft.finish()
+
+
+def _spelt(format: str) -> str:
+    if known := _SPELLINGS.get(re.sub(r"[\W_]", "", format.lower())):
+        return known
+    raise InputError(
+        f"topology.format: {quoted(format)} is not one of {', '.join(FORMATS)}"
+        + suggestion(format, FORMATS)
+    )
+
+
+def _recognise(file: TextFile, draft: Draft) -> str | None:
+    """The format that the file declares in some way. What remains is a table."""
+    head = file.head[:16384]
+    for start, (name, remedy) in _NOT_READ.items():
+        if re.search(start, head, re.I):
+            raise draft.error(f"{name} is not read; {remedy}")
     if is_k7(file):
-        return read_k7(file, channel)
-    if is_ns2(file) or (range and is_bonnmotion(file)):
-        if range is None:
-            raise Draft(path, range, link_quality).needs_range(False)
-        return read_ns2(file) if is_ns2(file) else read_bonnmotion(file)
-    draft = Draft(path, range, link_quality)
-    draft.notes += file.notes
-    by_start = (read for start, _, read in _FORMATS if re.search(start, file.head[:4096], re.I))
-    by_suffix = (read for _, suffixes, read in _FORMATS if file.suffix in suffixes)
-    if read := next(by_start, None) or next(by_suffix, None):
-        read(file.text(), draft)
-    else:
-        _read_table(file, draft)
-    return draft.finish()
-
-
-def _read_table(file: TextFile, draft: Draft) -> None:
-    table = parse_table(file, whole=True)
-    draft.notes += table.notes
-    if draft.distance is None:
-        read_edge_list(table, draft)
-    else:
-        read_positions(table, draft, draft.distance)
-
-
-def _refuse(_: str, draft: Draft) -> None:
-    raise draft.error("DOT and Pajek are not read; save it as GraphML, GML or an edge list")
-
-
-_FORMATS: tuple[tuple[str, tuple[str, ...], _Reader], ...] = (
-    (r"\A<(\?xml|!|graphml|gexf|html)", (".graphml", ".xml"), read_graphml),
-    (r'\A(\{\s*"|\[\s*[\[{])', (".json", ".netjson"), read_node_link),
-    (r"(?m)^[ \t]*graph\s*\[", (".gml",), read_gml),
-    (r"(?m)^(strict )?(di)?graph\b[^\n]*\{$|\A(di)?graph\b.*\{ |^\*vertices", (".dot",), _refuse),
-)
+        return "k7"
+    if is_ns2(file):
+        return "ns-2"
+    if found := next((f for start, f in _STARTS.items() if re.search(start, head, re.I)), None):
+        return found
+    if file.suffix == ".movements" or (
+        draft.distance and not draft.columns and is_bonnmotion(file)
+    ):
+        return "bonnmotion"
+    return _SUFFIXES.get(file.suffix)

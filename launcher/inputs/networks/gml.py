@@ -2,16 +2,18 @@
 
 import html
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 
 from hopnet.errors import InputError
 from launcher.inputs.networks.draft import Draft
-from launcher.inputs.text.decoding import quoted
+from launcher.inputs.text.decoding import TextFile, quoted
 from launcher.inputs.text.names import clean, key_of
 
 _TOKEN = re.compile(r'"[^"]*"?|[\[\]\n]|#[^\n]*|[^\s\[\]"]+')
 # Only with its semicolon: html.unescape would also change "R&reg".
 _ENTITY = re.compile(r"&#?\w{1,10};")
+_WHOLE = re.compile(r"\+(\d+)")
 
 
 @dataclass(slots=True)
@@ -22,25 +24,26 @@ class _Block:
     blocks: list["_Block"] = field(default_factory=list)
 
 
-def read_gml(text: str, draft: Draft) -> None:
-    graphs = [block for block in _parse(text, draft).blocks if block.key == "graph"]
+def read_gml(file: TextFile, draft: Draft) -> None:
+    draft.understood = "GML"
+    graphs = [block for block in _parse(file.text(), draft).blocks if block.key == "graph"]
     if len(graphs) != 1:
         raise draft.error(f"has {len(graphs)} 'graph [ ... ]' blocks; GML needs exactly one")
     draft.directed = graphs[0].values.get("directed") == "1"
     nodes = [block for block in graphs[0].blocks if block.key == "node"]
     links = [block for block in graphs[0].blocks if block.key == "edge"]
-    draft.check_size(len(nodes), len(links))
     names = _labels_as_names(nodes, draft)
+    labels = set(names.values())
     for node in nodes:
         drawn = next((block.values for block in node.blocks if block.key == "graphics"), {})
         name = node.values.get("id", "")
         draft.add_node(names.get(name, name), drawn | node.values, node.line)
     for link in links:
         ends = [link.values.get(end, "") for end in ("source", "target")]
-        if names and (unknown := [end for end in ends if end not in names]):
+        if unknown := [end for end in ends if end not in names and end in labels]:
             raise InputError(
-                f"{draft.where(link.line)}: the link names {quoted(unknown[0])}, which is no "
-                "node's id; add the node or remove the link"
+                f"{draft.where(link.line)}: the link names {quoted(unknown[0])}, which is one "
+                "node's label but no node's id; add the node or mend the link"
             )
         source, target = (names.get(end, end) for end in ends)
         draft.add_link(source, target, link.values, link.line)
@@ -60,6 +63,7 @@ def _labels_as_names(nodes: list[_Block], draft: Draft) -> dict[str, str]:
 def _parse(text: str, draft: Draft) -> _Block:
     stack = [_Block("", 1)]
     key, line = None, 1
+    counts: Counter[str] = Counter()
 
     def error(line: int, cause: str) -> InputError:
         return InputError(f"{draft.where(line)}: not valid GML: {cause}")
@@ -82,6 +86,8 @@ def _parse(text: str, draft: Draft) -> _Block:
                 raise error(line, "nested more than 100 deep; check the brackets")
             stack[-1].blocks.append(block := _Block(key, line))
             stack.append(block)
+            counts[key] += 1
+            draft.check_size(counts["node"], counts["edge"])
             key = None
         elif token == "]":
             raise error(line, f"{quoted(key)} has no value; give it one")
@@ -91,6 +97,8 @@ def _parse(text: str, draft: Draft) -> _Block:
                     raise error(line, "a quote is not closed; close it")
                 line += token.count("\n")
                 token = _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
+            elif whole := _WHOLE.fullmatch(token):
+                token = whole[1]
             stack[-1].values[key] = clean(token)
             key = None
     if len(stack) > 1:

@@ -4,11 +4,14 @@ from xml.parsers import expat
 
 from hopnet.errors import InputError
 from launcher.inputs.networks.draft import Draft
-from launcher.inputs.text.decoding import quoted
+from launcher.inputs.text.decoding import TextFile, quoted
 from launcher.inputs.text.names import clean, key_of
 
+_OURS = "graphml.graphdrawing.org"
 
-def read_graphml(text: str, draft: Draft) -> None:
+
+def read_graphml(file: TextFile, draft: Draft) -> None:
+    draft.understood, text = "GraphML", file.text()
     reader = _Reader(draft, text)
     try:
         reader.parser.Parse(text.lstrip(), True)
@@ -35,6 +38,8 @@ class _Reader:
         # The open elements: tag, XML attributes, and the data gathered for it.
         self._open: list[tuple[str, dict[str, str], dict[str, str]]] = []
         self._text: list[str] = []
+        self._spaces: list[dict[str, str]] = [{}]  # by prefix, for each open element
+        self._home = ""  # the namespace of the root
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
         self.parser.StartElementHandler = self._start
@@ -54,8 +59,15 @@ class _Reader:
         raise self._error("XML entities and declarations are not read; remove the DOCTYPE")
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
-        tag = tag.rpartition(":")[2].lower()
+        prefix, _, tag = tag.rpartition(":")
+        declared = {key[6:]: uri for key, uri in given.items() if key.split(":")[0] == "xmlns"}
+        self._spaces.append(self._spaces[-1] | declared if declared else self._spaces[-1])
+        tag, space = tag.lower(), self._spaces[-1].get(prefix, prefix)
         parent = self._open[-1][0] if self._open else None
+        if parent is None:
+            self._home = space
+        elif parent in ("", "data") or not (space in ("", self._home) or _OURS in space):
+            tag = ""  # another program's, with all that it holds
         data: dict[str, str] = {}
         if parent is None and tag != "graphml":
             raise self._error(f"the XML holds {quoted(tag)}, not 'graphml'; export it as GraphML")
@@ -81,6 +93,7 @@ class _Reader:
 
     def _end(self, _: str) -> None:
         tag, given, _data = self._open.pop()
+        self._spaces.pop()
         if tag == "data":
             key = given.get("key", "")
             self._open[-1][2][self._names.get(key) or key_of(key)] = clean("".join(self._text))

@@ -10,7 +10,10 @@ from launcher.inputs.text.numerals import is_missing, parse
 # The share of messages that arrive, from source to target and back. OLSR's link quality is
 # what the source hears, and its neighbour link quality what the target hears.
 _PAIRS = (("sourcetq", "targettq"), ("nlq", "lq"), ("neighborlinkquality", "linkquality"))
-_SINGLES = ("loss", "quality", "linkquality", "lq", "tq", "pdr", "prr", "etx")
+_SINGLES = (
+    *("loss", "quality", "linkquality", "lq", "tq", "pdr", "prr", "etx"),
+    *("delivery", "deliveryratio", "deliveryrate", "successrate", "probability", "prob", "p"),
+)
 QUALITY_NAMES = frozenset(_SINGLES).union(*_PAIRS)
 
 
@@ -23,11 +26,27 @@ def losses(attributes: Mapping[str, str], where: str) -> tuple[float | None, flo
     return next((_loss(given, key, where) for key in _SINGLES if key in given), None), None
 
 
+def is_dead(attributes: Mapping[str, str]) -> bool:
+    """Whether the link is said to deliver nothing either way, on whatever scale."""
+    given = {key: text for key, text in attributes.items() if not is_missing(text)}
+    for pair in _PAIRS:
+        if pair[0] in given:
+            return all(key in given and _value(given[key]) == 0 for key in pair)
+    key = next((key for key in _SINGLES if key in given), None)
+    return key is not None and _value(given[key]) == {"etx": math.inf, "loss": 1}.get(key, 0)
+
+
+def _value(text: str) -> float:
+    if text.lower() == "infinite":  # olsrd's word
+        return math.inf
+    return parse(text[:-1].strip()) / 100 if text.endswith("%") else parse(text)
+
+
 def _loss(given: Mapping[str, str], key: str, where: str) -> float | None:
     if key not in given:
         return None
     text = given[key]
-    value = parse(text[:-1].strip()) / 100 if text.endswith("%") else parse(text)
+    value = _value(text)
     if key == "etx":
         if not value >= 1:
             raise InputError(f"{where}: {quoted(text)} cannot be an ETX; write a number from 1 up")

@@ -49,9 +49,10 @@ def connect(
     inside = labels == sizes.argmax()
     outside = [graph.ids[node] for node in np.flatnonzero(~inside)]
     if largest_part and len(graph.links):
+        links = int(inside[graph.links[:, 0]].sum())
         note = (
             f"{where}: kept the largest part, {sizes.max():,} of {graph.size:,} nodes, "
-            f"and left out {listed(outside, 8)}"
+            f"with {counted(links, 'link')}, and left out {listed(outside, 8)}"
         )
         return replace(_only(topology, np.flatnonzero(inside)), notes=[*topology.notes, note])
 

@@ -6,7 +6,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -29,24 +29,21 @@ def is_ns2(file: TextFile) -> bool:
     return bool(re.search(r"\$\w+\(\d+\)\s+set(dest|\s+[XYZ]_)\s", file.head))
 
 
-def is_bonnmotion(file: TextFile) -> bool:
-    """Most lines are t x y t x y ..., with rising times."""
-    if file.suffix == ".movements" or file.head.startswith("#3D"):
+def is_bonnmotion(file: TextFile, *, surely: bool = False) -> bool:
+    """Most lines are t x y t x y ..., with rising times; `surely` if they start together too."""
+    if file.head.startswith("#3D\n"):
         return True
     if not re.match(r"(#.*\n\s*)*[-+\d.eE]+[ \t]+[-+\d.]", file.head):
         return False
-    rows = [words[:300] for _, words in islice(_words(file), 20)]
-    if not all(is_number(word) for words in rows for word in words[:3]):
+    rows = [words for _, words in islice(_words(file), 20)]
+    times = [[parse(word) for word in words[:300:3]] for words in rows if len(words) % 3 == 0]
+    rising = [row for row in times if all(a <= b for a, b in pairwise(row))]
+    if 2 * len(rising) < len(rows) or not any(row[0] < row[-1] for row in rising):
         return False
-    times = [[parse(word) for word in words[::3]] for words in rows if len(words) % 3 == 0]
-    rising = [row for row in times if row == sorted(row)]
-    # The lines of an adjacency list rise too, but hold whole numbers and start with unlike ones.
-    alike = len({row[0] for row in rising}) == 1 or any("." in words[0] for words in rows)
-    square = all(len(words) == len(rows[0]) for words in rows) and not all(
-        len(set(row)) == len(row) for row in rising
-    )
-    moving = any(len(set(row)) > 1 for row in rising)
-    return 3 * len(rising) >= 2 * len(rows) > 2 and alike and moving and not square
+    starts = {row[0] for row in rising}
+    # A table of six columns has rows of one length, each with an id of its own.
+    table = len({*map(len, rows)}) == 1 and len(starts) == len(rising) > 1
+    return len(starts) == 1 < len(rising) if surely else not table or "." in rows[0][0]
 
 
 def read_ns2(file: TextFile) -> Topology:

@@ -5,7 +5,7 @@ from itertools import chain
 
 from launcher.inputs.tables.rows import SPACES, cells_of
 from launcher.inputs.text.dates import is_date
-from launcher.inputs.text.names import ID_NAMES, axes_in, ends_in, is_time_name, key_of
+from launcher.inputs.text.names import ID_NAMES, LIST_NAMES, axes_in, ends_in, is_time_name, key_of
 from launcher.inputs.text.numerals import is_missing, is_number
 
 _TITLE_ROWS = 30
@@ -45,20 +45,37 @@ def find_start(rows: list[list[str]], named: list[str]) -> tuple[int, bool]:
 def _header_fit(rows: list[list[str]], index: int, width: int) -> tuple[int, ...]:
     """How well a row does as the header: higher is better, and empty means not at all."""
     row, above, below = trimmed(rows[index]), rows[:index], rows[index + 1 : index + 200]
-    if len(row) < 2:
+    if len(row) < 2 or (index and is_number(row[0])):
         return ()
     keys = [key_of(cell) for cell in row]
     ends = ends_in(keys) or ()
     fits = len(row) == width or any(len(other) == len(row) for other in below[-20:])
-    over_numbers = any(is_number(cell) for other in below for cell in other[1 : len(row)])
+    over_numbers = any(
+        is_number(cell) or "°" in cell[1:4] for other in below for cell in other[1 : len(row)]
+    )
 
-    if ends or keys[0] == "id" or (axes_in(keys) and (over_numbers or not above)):
+    if (
+        ends
+        or keys[0] == "id"
+        or keys[1] in LIST_NAMES
+        or (axes_in(keys) and (over_numbers or not above))
+    ):
         # Sorting a file moves its header down among the data, which must not pass for a title.
         if any(len(r) == len(row) and is_number(r[0]) and is_number(r[-1]) for r in above):
             return ()
         return (
             (fits, 2, -index) if fits or len(row) < width or keys[0] in (*ID_NAMES, *ends) else ()
         )
+    if not index and row == [*map(str, range(len(row)))] and _only_words(below):
+        return True, 0, 0  # how pandas heads columns that have no names
+    if (
+        not index
+        and not row[0]
+        and row[1:] == [*map(str, range(len(row) - 1))]
+        and below
+        and below[0][0]
+    ):
+        return True, 0, 0
     if not over_numbers or any(map(_looks_like_data, above)):
         return ()
     if any(is_number(cell) or is_missing(cell) for cell in filter(None, row)):
@@ -77,6 +94,10 @@ def _names_by_number(row: list[str], below: list[list[str]]) -> bool:
     if is_time_name(row[0]) or (all(map(is_date, firsts)) and not is_date(row[0])):
         return row[0] not in firsts and all(is_number(first) or is_date(first) for first in firsts)
     return key_of(row[0]) in ("node", "nodeid", "station", "sensor") and row[1] not in firsts
+
+
+def _only_words(rows: list[list[str]]) -> bool:
+    return bool(rows) and not any(is_number(cell) for row in rows for cell in row[:2])
 
 
 def _looks_like_data(row: list[str]) -> bool:

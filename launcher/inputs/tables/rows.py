@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hopnet.errors import InputError
 from launcher.inputs.text.decoding import at
-from launcher.inputs.text.names import clean
+from launcher.inputs.text.names import clean, key_of
 from launcher.inputs.text.numerals import is_number
 
 SPACES = " "
@@ -17,7 +17,9 @@ SPACES = " "
 _COMMENT_STARTS = ("#", "%", "//", "```")
 # "Room #3" and "Room # 3" are names, so a remark after the data needs a space and a word.
 _REMARK = re.compile(r"\s(?:#|//)\s+[^\d\s][^\"]*$")
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#.*)|(\S+)')
+# networkx writes the nodes of a grid as "(0, 1)".
+_TUPLE = r"\((?:[^()]|\([^()]*\))*\)"
+_WORD = re.compile(rf'"((?:[^"]|"")*)"(?!\S)|(#.*)|({_TUPLE}(?!\S)|\S+)')
 # What networkx.write_edgelist puts after each link.
 _ATTRIBUTES = re.compile(r"[\s,;]\{(?:\}$|')")
 
@@ -37,9 +39,17 @@ def without_comments(lines: Iterable[str], comments: dict[int, str] | None = Non
         yield line
 
 
+def attributes_in(line: str) -> dict[str, str]:
+    """The numbers among the attributes that networkx puts after a link."""
+    pairs = re.findall(r"[{ ]'(\w+)': (?:np\.\w+\()?([-+.\w]+)", line)
+    return {key_of(key): value for key, value in pairs}
+
+
 def find_separator(lines: Iterable[str]) -> str:
     """The separator that cuts the most lines into the same number of cells."""
     sample = [line[:20_000] for line in islice(filter(None, lines), 200)]
+    if sample and re.match(rf"{_TUPLE}(\s|$)", sample[-1]):
+        return SPACES
     cut = {mark: [cells_of(line, mark) for line in sample] for mark in ("\t", ";", ",", "|", " ")}
     # A title can hold any punctuation, so only the later half decides what qualifies.
     later = {mark: rows[len(rows) // 2 :] for mark, rows in cut.items()}
@@ -66,7 +76,7 @@ def cells_of(line: str, separator: str) -> list[str]:
     if separator != SPACES:
         reader = csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
         return [clean(cell) for cell in next(reader, [])]
-    if '"' not in line and "#" not in line:
+    if '"' not in line and "#" not in line and "(" not in line:
         return clean(line).split()
     words = _WORD.findall(clean(line))
     return [bare or inner.replace('""', '"').strip() for inner, remark, bare in words if not remark]

@@ -34,6 +34,7 @@ class Table:
     lines: list[int]  # each row's line in the file
     notes: list[str]
     whole: bool
+    above: list[tuple[int, list[str]]]  # the rows taken for a title or the header, by line
 
     @property
     def path(self) -> Path:
@@ -47,6 +48,10 @@ class Table:
             for line, row in _rows(self.file, self.separator):
                 if line > last and not (header and row[: len(header)] == header):
                     yield line, row
+
+    def from_top(self) -> Iterator[tuple[int, list[str]]]:
+        """As `stream`, for a reader that has its own idea of where the table starts."""
+        return chain(self.above, self.stream())
 
     @cached_property
     def height(self) -> int:
@@ -244,6 +249,7 @@ def parse_table(file: TextFile, *, whole: bool = False, named: Collection[object
     kept = [i for i in range(start, len(rows)) if not (has_header and rows[i] == rows[start])]
     if not kept:
         raise InputError(f"{shown(path)}: has a header but no rows; add some")
+    top = list(zip(numbers, rows[: kept[0]], strict=False))
     rows, numbers = [rows[i] for i in kept], [numbers[i] for i in kept]
     for line, comment in comments.items():
         cells = cells_of(comment, separator)
@@ -252,7 +258,7 @@ def parse_table(file: TextFile, *, whole: bool = False, named: Collection[object
                 f"{at(path, line)}: skipped as a comment; if {quoted(cells[0])} is a node, quote it"
             )
             break
-    table = Table(file, separator, header, rows, numbers, notes, whole)
+    table = Table(file, separator, header, rows, numbers, notes, whole, top)
     if table.width > MAX_WIDTH:
         raise InputError(f"{table.at(0)}: past the limit of {MAX_WIDTH:,} columns; remove some")
     return table

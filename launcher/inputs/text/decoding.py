@@ -1,20 +1,16 @@
 """From a file's bytes to text. Every user's file is decoded here and nowhere else."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import os
 import re
 import stat
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from importlib import import_module
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from hopnet.errors import InputError
 
@@ -29,15 +25,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_PACKED: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY&SY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
+# By module, each loaded only when needed, since small builds of Python lack some.
+_PACKED = {
+    rb"\x1f\x8b": "gzip",
+    rb"BZh\d1AY&SY": "bz2",
+    rb"\xfd7zXZ": "lzma",
 }
 _NOT_TEXT = {
-    rb"(?s)PK\x03\x04.{26}\w+\.npy": (
-        "a NumPy or SciPy .npz archive; save the matrix with numpy.save or scipy.io.mmwrite"
-    ),
     rb"PK\x03\x04": "an Excel workbook or a zip archive; save the sheet as CSV, or unpack it",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     rb"MATLAB \d\.\d MAT|# Created by Octave": (
@@ -72,13 +66,16 @@ def within_memory(path: Path) -> Iterator[None]:
 class TextFile:
     """A file, perhaps compressed, that can be passed over many times without being held whole.
 
-    `table` is the scenario's table that has an `encoding` key for it.
+    `table` is the scenario's table that has an `encoding` key for it. `content`, if given,
+    stands in for what is at `path`.
     """
 
-    def __init__(self, path: Path, encoding: str | None = None, table: str = "") -> None:
+    def __init__(
+        self, path: Path, encoding: str | None = None, table: str = "", content: bytes | None = None
+    ) -> None:
         self.path, self._asked, self._table = path, encoding, table
         self.notes: list[str] = []
-        self._piped: bytes | None = None
+        self._content = content
         self.start = next(self.blocks(), b"")
 
     @property
@@ -108,27 +105,34 @@ class TextFile:
         yield "".join(begun)
 
     def blocks(self) -> Iterator[bytes]:
-        where, size = shown(self.path), 0
+        where, size, packing = shown(self.path), 0, None
         try:
             with self._open() as file:
                 magic = file.read(10)
                 file.seek(0)
-                unpack = next((how for mark, how in _PACKED.items() if re.match(mark, magic)), None)
-                stream = unpack(file) if unpack else file
+                packing = next(
+                    (name for mark, name in _PACKED.items() if re.match(mark, magic)), None
+                )
+                stream = import_module(packing).open(file) if packing else file
                 while block := stream.read(_BLOCK):
                     self._check_size(size := size + len(block))
                     yield block
+        except (InputError, MemoryError):
+            raise
         except FileNotFoundError:
             raise InputError(f"{where}: no such file; check the name and folder") from None
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-            if isinstance(error, OSError) and error.strerror:
-                raise InputError(f"{where}: cannot be read: {error.strerror}") from None
-            raise InputError(
-                f"{where}: the compressed data is damaged or cut short; fetch or pack it again"
-            ) from None
+        except ImportError:
+            raise InputError(f"{where}: this Python lacks {packing}; unpack the file") from None
+        except Exception as error:  # each packer has errors of its own
+            if packing:
+                raise InputError(
+                    f"{where}: the compressed data is damaged or cut short; fetch or pack it again"
+                ) from None
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise InputError(f"{where}: cannot be read: {cause}") from None
 
     def _open(self) -> io.BufferedIOBase:
-        if self._piped is None:
+        if self._content is None:
             status = os.stat(self.path)
             if stat.S_ISDIR(status.st_mode):
                 raise InputError(f"{shown(self.path)}: this is a folder; name a file in it")
@@ -137,9 +141,9 @@ class TextFile:
                 return open(self.path, "rb")
             # A pipe or device can be read only once, has no size, and may have no end.
             with open(self.path, "rb") as file:
-                self._piped = file.read(MAX_BYTES + 1)
-            self._check_size(len(self._piped))
-        return io.BytesIO(self._piped)
+                self._content = file.read(MAX_BYTES + 1)
+            self._check_size(len(self._content))
+        return io.BytesIO(self._content)
 
     def _check_size(self, size: int) -> None:
         if size > MAX_BYTES:

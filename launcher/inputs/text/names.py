@@ -21,13 +21,21 @@ END_NAMES = (
     *(("sourceid", "targetid"), ("fromid", "toid"), ("fromnode", "tonode")),
     *(("fromnodeid", "tonodeid"), ("node1", "node2"), ("nodea", "nodeb"), ("id1", "id2")),
     *(("node", "neighbour"), ("node", "neighbor"), ("u", "v")),
+    *(("transmitter", "receiver"), ("origin", "destination")),
 )
+LIST_NAMES = ("neighbours", "neighbors", "adjacent", "adjacency", "peers")
 COORDINATES = ("x", "y", "z", "lat", "lon")
 
 _SYNONYMS = {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"}
+_SYNONYMS |= {"easting": "x", "northing": "y"}
+_AFFIX = re.compile(
+    r"^(?:node|mote|id)|(?:node|mote|sensor|station)?(?:id|name|addr|address|mac|ip|index)?$"
+)
 _AXIS = re.compile(
-    r"(?:pos|position|coord|gps)?(x|y|z|lat|latitude|lon|long|lng|longitude)"
-    r"(?:pos|position|coord|coordinate)?(?:m|km|cm|mm|ft|deg|degrees|dd)?"
+    r"(?:node|mote|sensor|station)?(?:pos|position|coord|coordinate|loc|location|gps|utm|geo)?"
+    r"(x|y|z|lat|latitude|lon|long|lng|longitude|easting|northing)"
+    r"(?:pos|position|coord|coordinate|loc|location)?"
+    r"(?:m|km|cm|mm|ft|meters|metres|deg|degrees|dd|dms|wgs84)?"
 )
 _TIME = re.compile(
     r"(?:unix|epoch|utc|local|sim|start|end|elapsed)?(?:t|ts|time|timestamp|date|datetime|epoch"
@@ -49,7 +57,12 @@ def key_of(name: str) -> str:
 
 
 def ends_in(keys: Collection[str]) -> tuple[str, str] | None:
-    return next((pair for pair in END_NAMES if pair[0] in keys and pair[1] in keys), None)
+    """The keys of a link's two ends, such as "src" and "dst", or "senderid" and "receiverid"."""
+    for one, other in END_NAMES:
+        if one in keys and other in keys:
+            return one, other
+    stems = {_AFFIX.sub("", key): key for key in reversed(list(keys)[:100])}
+    return next(((stems[a], stems[b]) for a, b in END_NAMES if a in stems and b in stems), None)
 
 
 def axes_in(keys: Collection[str]) -> tuple[str, ...]:
@@ -71,10 +84,14 @@ def clean(text: str) -> str:
     return text.strip()
 
 
+def is_id(name: str) -> bool:
+    return 0 < len(name) <= MAX_ID_LENGTH and not _CONTROL.search(name)
+
+
 def check_id(name: str, where: str) -> None:
     if not name:
         raise InputError(f"{where}: a node id is missing; fill it in or remove the entry")
-    if len(name) > MAX_ID_LENGTH or _CONTROL.search(name):
+    if not is_id(name):
         raise InputError(
             f"{where}: {quoted(name)} cannot be a node id; use at most {MAX_ID_LENGTH} "
             "characters and no control characters"

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hopnet.errors import InputError
-from launcher.inputs import connect, read_readings, read_topology
+from launcher.inputs import connect, read_history, read_readings, read_topology
 from launcher.inputs.networks import draft
 
 
@@ -150,7 +150,7 @@ def test_link_qualities_become_loss_only_when_asked(write, text, forward, back):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("a b 0.5", "no link qualities"), ("from,to,tq\na,b,255", "line 2.*from 0 to 1")],
+    [("a b 5", "no link qualities"), ("from,to,tq\na,b,255", "line 2.*from 0 to 1")],
 )
 def test_unusable_link_qualities(write, text, message):
     with pytest.raises(InputError, match=message):
@@ -162,21 +162,18 @@ def test_unusable_link_qualities(write, text, message):
     [
         ("a b\nc\nb d", "line 2: a link needs two nodes"),
         ("a b\nNew York b\nb d", "line 2: 3 values"),
-        ("0 1 0\n1 0 1\n0 1 0", "adjacency matrix"),
         ("a,1.5\nb,2.5", "looks like readings"),
         ("target,quality\na,1\na,1", "neither links nor positions"),
         ("a b\nb \x1b[2J", "line 2.*cannot be a node id"),
-        ("digraph G {\n a -> b\n}", "DOT"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><graphml>&b;</graphml>', "entities"),
         ("\n<graphml>\n<graph></graphml>", "line 3: not valid XML"),
         ("<graphml>" + "<a>" * 1000, "nested"),
-        ("<gexf/>", "not 'graphml'"),
+        ("<?xml version='1.0'?><svg/>", "not 'graphml'"),
         ("<graphml><graph/><graph/></graphml>", "second graph"),
-        ('<graphml><graph><node id="a"/><edge source="a" target="b"/></graph></graphml>', "'b'"),
         ("graph [ " + "a [ " * 1000, "nested"),
         ("graph [\n node [ id 1", "line 2.*never closed"),
         ('graph [\n node [ id 1 label "a ] ]', "line 2.*quote"),
-        ('graph [ node [ id 1 label "a" ]\n edge [ source 1 target 2 ] ]', "line 2.*'2'"),
+        ('graph [ node [ id 1 label "2" ]\n edge [ source 1 target 2 ] ]', "line 2.*'2'"),
         ("[" * 200_000, "nested"),
         ('{"nodes": [],\n oops}', "line 2: not valid JSON"),
         ('{"type": "FeatureCollection"}', "no 'nodes' and 'links'"),
@@ -202,6 +199,20 @@ SAMPLES = [
     "Title\nid;x;y\na;1,5;2\nb;2;3\n",
     'from,to,loss\na,b,0.5\n"b",c,1\n',
     "1 2 3\n2 3 4\n",
+    ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n",
+    "1 2 3\n2 3\n3\n",
+    "3 2\n1 2 5\n2 3 5\n",
+    "0 1\n1 {}\n1 0\n",
+    "gain 0 1 -60\nnoise 0 -105 4\n",
+    'graph G { a -- {b "c"} [pdr=0.5]; a [pos="1,2"] }',
+    "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 0.5\n3 2 1\n",
+    '{"features": [{"geometry": {"type": "Point", "coordinates": [8, 50]}}]}',
+    '{"nodes": [{"id": 0}, {"id": 1}], "adjacency": [[{"id": 1}], []]}',
+    '{"a": ["b"], "b": {"a": 1}}',
+    '{"channels": [11]}\ndatetime,src,dst,channel,pdr\n2020-01-01 10:00,0,1,11,0.5\n',
+    '$node_(0) set X_ 1\n$node_(0) set Y_ 1\n$ns_ at 1 "$node_(0) setdest 1 2 3"\n',
+    "0 1 1 5 2 2\n0 3 3\n",
+    "id,time,v\na,15/01/2020 10:00,1\n1,16/01/2020 10:00,2\n",
     netjson(cost=1),
     'graph [ node [ id 1 x 0 y 0 ] node [ id 2 label "b" ] edge [ source 1 target 2 ] ]',
     '<graphml><key id="x"/><graph><node id="a"><data key="x">1</data></node></graph></graphml>',
@@ -209,7 +220,7 @@ SAMPLES = [
 PIECES = st.sampled_from([*'\n\t ,;"#[]{}<>-.01a\x1b\xa0', "", "id", "null", "1e999"])
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None,
+@settings(max_examples=400, derandomize=True, deadline=None, database=None,
           suppress_health_check=list(HealthCheck))  # fmt: skip
 @given(
     st.sampled_from(SAMPLES),
@@ -225,6 +236,7 @@ def test_a_damaged_file_is_read_or_refused_in_one_safe_line(write, text, edits):
         lambda: connect(read_topology(path, 1.0), False),
         lambda: read_topology(path, link_quality=True),
         lambda: read_readings(path, None, ["a", "1"], "drop"),
+        lambda: read_history(path, 2, None, ["a", "1"]),
     ):
         try:
             messages = read().notes

@@ -28,7 +28,7 @@ def test_a_named_or_declared_code_page_is_used(write):
     xml = (
         '<?xml version="1.0" encoding="koi8-r"?><graphml><graph><node id="Омск"/></graph></graphml>'
     )
-    assert (named.graph.ids, named.notes) == (["Тверь", "Омск"], [])
+    assert (named.graph.ids, len(named.notes)) == (["Тверь", "Омск"], 1)
     assert read_topology(write(xml.encode("koi8-r"))).graph.ids == ["Омск"]
 
 
