@@ -51,7 +51,7 @@ def main() -> None:
         try:
             from hopnet import guest
 
-            guest.launcher("cli.app").main()
+            guest.load("cli.app").main()
         finally:
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, signal.SIG_IGN)

@@ -49,6 +49,11 @@ def cause_of(error: BaseException) -> str:
         return explain(error)
     if isinstance(error, MemoryError):
         return _REMEDIES[errno.ENOMEM]
+    if isinstance(error, ModuleNotFoundError):
+        return (
+            f"this command needs the package {error.name}, which is missing; the small install "
+            "runs only `hopnet node` and `hopnet watch`, and `pip install .` brings the rest"
+        )
     if isinstance(error, RuntimeError) and "can't start new thread" in str(error):
         return f"cannot start a thread: out of memory, or {_REMEDIES[errno.EAGAIN]}"
     text = "".join(c if c.isprintable() else "?" for c in " ".join(str(error).split()))

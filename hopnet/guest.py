@@ -20,8 +20,8 @@ __path__: list[str] = []
 _annex = Annex(__name__, {"launcher"}, [_HOME], {})
 
 
-def launcher(module: str) -> ModuleType:
-    """Import one of our launcher's modules, as in `launcher("api")`."""
+def load(module: str) -> ModuleType:
+    """Import one of our launcher's modules, as in `load("api")`."""
     return import_module(f"{_package()}.{module}")
 
 
