@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hopnet.errors import InputError
-from hopnet.graph import Floats, Graph, Ints
+from hopnet.graph import Floats, Graph
 from hopnet.recording import LinkChanges, Movement, ReadingChanges, Recording
 from launcher.inputs import Topology
 from launcher.inputs.networks.geometry import Layout
@@ -38,14 +40,16 @@ class _Window:
         return (self.last - self.start) / self.speed
 
     def cut(self, series: Series, initial: float = math.nan) -> Series:
-        """In the run's seconds, with one row for each key at 0, and then only real changes."""
-        times = np.maximum(series.times - self.start, 0) / self.speed
-        kept = np.roll(differs(series.keys, times), -1) & (series.times <= self.last)
-        keys, times, values = series.keys[kept], times[kept], series.values[kept]
-        kept = differs(keys, values)
-        if not math.isnan(initial):
-            kept &= ~(differs(keys) & (values == initial))
-        return Series(keys[kept], times[kept], values[kept])
+        """In the run's seconds and their order: a row for each key at 0, then only real changes."""
+        kept = np.roll(differs(series.keys, np.maximum(series.times, self.start)), -1)
+        rows = np.flatnonzero(kept & (series.times <= self.last))
+        kept = differs(series.values[rows])
+        firsts = np.flatnonzero(differs(series.keys[rows]))
+        kept[firsts] = math.isnan(initial) or series.values[rows[firsts]] != initial
+        rows = rows[kept]
+        rows = rows[np.argsort(np.maximum(series.times[rows], self.start), kind="stable")]
+        times = (np.maximum(series.times[rows], self.start) - self.start) / self.speed
+        return Series(series.keys[rows], times, series.values[rows])
 
     def describe(self, clock: Clock) -> str:
         return f"played from {clock.show(self.start)} for {self.seconds:.6g} s"
@@ -121,11 +125,11 @@ class Replay:
     def _move(self, tracks: Tracks, reach: float, window: _Window) -> None:
         """`tracks` has the coordinates that distances count in, and then two to draw by."""
         tracks = tracks.between(window.start, window.last)
-        met = contacts(replace(tracks, points=tracks.points[:, :-2]), reach)
-        met = window.cut(met, 0.0)
-        one, other = np.divmod(met.keys, len(self._ids))
-        keys = np.concatenate([met.keys, other * len(self._ids) + one])
-        self._links = Series(keys, np.tile(met.times, 2), np.tile(met.values, 2))
+        size = len(self._ids)
+        met = window.cut(contacts(replace(tracks, points=tracks.points[:, :-2]), reach), 0.0)
+        keys = np.repeat(met.keys, 2)
+        keys[1::2] = met.keys % size * size + met.keys // size
+        self._links = Series(keys, np.repeat(met.times, 2), np.repeat(met.values, 2))
         times = (tracks.times - window.start) / window.speed
         self._tracks = Tracks(tracks.starts, times, tracks.points[:, -2:])
 
@@ -205,7 +209,7 @@ class Replay:
         return first + start if (clock.dated or first > _UNIX) and start < _UNIX else start
 
     def recording(self, graph: Graph) -> Recording | None:
-        """What changes among the nodes of `graph`, which may be fewer than were recorded."""
+        """Hand over what changes among the nodes of `graph`, which may be fewer than recorded."""
         self._check_keys()
         if not self._ends:
             return None
@@ -213,14 +217,16 @@ class Replay:
         readings = links = movement = None
         if series := self._readings:
             nodes = numbers[series.keys]
-            rows = _by_time(series, np.flatnonzero((nodes >= 0) & (series.times > 0)))
-            readings = ReadingChanges(series.times[rows], nodes[rows], series.values[rows])
-        if series := self._links:
-            senders, receivers = (numbers[end] for end in np.divmod(series.keys, len(numbers)))
-            rows = _by_time(series, np.flatnonzero((senders >= 0) & (receivers >= 0)))
-            links = LinkChanges(
-                series.times[rows], senders[rows], receivers[rows], series.values[rows]
+            readings = ReadingChanges(
+                *_where((nodes >= 0) & (series.times > 0), series.times, nodes, series.values)
             )
+        if series := self._links:
+            senders = numbers[series.keys // len(numbers)]
+            receivers = series.keys  # in place, since a recording can be long
+            receivers %= len(numbers)
+            receivers[:] = numbers[receivers]
+            kept = (senders >= 0) & (receivers >= 0)
+            links = LinkChanges(*_where(kept, series.times, senders, receivers, series.values))
         if tracks := self._tracks:
             counts = np.diff(tracks.starts)[numbers >= 0]
             rows = runs(tracks.starts[:-1][numbers >= 0], counts)
@@ -241,5 +247,5 @@ class Replay:
             raise InputError("replay.start is a date, but the recording counts seconds; give those")
 
 
-def _by_time(series: Series, rows: Ints) -> Ints:
-    return rows[np.argsort(series.times[rows], kind="stable")]
+def _where(kept: NDArray[np.bool_], *columns: NDArray[Any]) -> list[NDArray[Any]]:
+    return list(columns) if kept.all() else [column[kept] for column in columns]

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 from hopnet.errors import InputError
@@ -24,18 +23,19 @@ def find_lists(table: Table, draft: Draft) -> Table | None:
     """The table, if its rows are surely lists of neighbours. If they may be, it is refused."""
     file = table.file
     if _colons(file) or (len(table.header) == 2 and _is_heading(table.header)):
-        return _from_first_list(table, _is_heading(table.header))
+        return _below_heading(table)
     by_networkx = bool(_BY_NETWORKX.match(file.head))
     declared = by_networkx or file.suffix == ".adjlist"
-    for titled in dict.fromkeys([False, bool(table.above)]):
-        if _are_lists(lists := _from_first_list(table, titled), draft, declared):
+    # A first list that is longer than the rest may have been taken for a title.
+    for lists in [table.untitled(), table] if table.above else [table]:
+        if _are_lists(lists, draft, declared):
             return lists
     if by_networkx:
         raise draft.error(
             "networkx wrote this as an adjacency list, but not every name has its own line, as "
             'when names contain spaces; save it as GraphML, or set topology.format = "adjacency"'
         )
-    return _from_first_list(table, False) if declared and table.width > 2 else None
+    return table.untitled() if declared and table.width > 2 else None
 
 
 def _are_lists(table: Table, draft: Draft, declared: bool) -> bool:
@@ -59,7 +59,11 @@ def _are_lists(table: Table, draft: Draft, declared: bool) -> bool:
         # This sums to 0 if each node is named back by all that it names.
         balance += sum(hash((head, other)) - hash((other, head)) for other in row[1:])
     if named == heads:
-        if declared or 1 in widths or (tidy and (not balance or min(widths) < max(widths) > 3)):
+        if (
+            declared
+            or (1 in widths and (tidy or sample[0] > 1))
+            or (tidy and (not balance or min(widths) < max(widths) > 3))
+        ):
             return True
     elif not (all(map(_is_count, named)) and _without_gaps(named)) or declared or len(heads) < 3:
         return False
@@ -80,7 +84,7 @@ def _without_gaps(numbers: set[str]) -> bool:
 
 def read_adjacency(file: TextFile, draft: Draft) -> None:
     table = parse_table(file)
-    add_lists(_from_first_list(table, _is_heading(table.header)), draft)
+    add_lists(_below_heading(table), draft)
 
 
 def add_lists(table: Table, draft: Draft) -> None:
@@ -93,15 +97,8 @@ def add_lists(table: Table, draft: Draft) -> None:
             draft.add_link(row[0], other, {}, line)
 
 
-def _from_first_list(table: Table, titled: bool) -> Table:
-    """A first list that is longer than the rest may have been taken for a title."""
-    if titled:
-        return table
-    lines, rows = [line for line, _ in table.above], [row for _, row in table.above]
-    notes = [note for note in table.notes if "above the table" not in note]
-    return replace(
-        table, header=[], rows=rows + table.rows, lines=lines + table.lines, above=[], notes=notes
-    )
+def _below_heading(table: Table) -> Table:
+    return table if _is_heading(table.header) else table.untitled()
 
 
 def _is_heading(header: list[str]) -> bool:
@@ -118,7 +115,7 @@ def _rows(table: Table) -> Iterator[tuple[int, list[str]]]:
     lines = without_comments(table.file.lines())
     rows: Iterator[tuple[int, list[str]]]
     if _colons(table.file):
-        spaced = (_COLON.sub(r"\1 \2", line, 1) if line else line for line in lines)
+        spaced = (" ".join(m.groups()) if (m := _COLON.fullmatch(line)) else line for line in lines)
         listed = (re.sub(r'("[^"]*"|\(.*?\))|[,;]', r"\1 ", line) for line in spaced)
         rows = rows_of(table.path, listed, SPACES)
     elif table.separator not in table.file.head or _BY_NETWORKX.match(table.file.head):

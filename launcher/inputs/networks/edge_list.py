@@ -21,8 +21,9 @@ _OR_LISTS = 'or set topology.format = "adjacency" if each row lists a node\'s ne
 
 
 def read_edge_list(table: Table, draft: Draft) -> None:
-    notes = table.notes
     annotated = bool(re.search(r"(?m)[\s,;]\{('.*)?\}$", table.file.head))
+    if re.match(r"(#.*\n\s*)*.*[\s,;]\{('.*)?\}\n", table.file.head):
+        table = table.untitled()
     table, declared = (table, []) if annotated else _without_counts(table, draft)
     arrows = not table.header and any(_has_arrow(row) for row in table.rows)
     if arrows:
@@ -49,7 +50,7 @@ def read_edge_list(table: Table, draft: Draft) -> None:
         pass
     one, other = choose_ends(table, draft)
     qualities = _quality_columns(table, draft, one, other)
-    draft.notes += notes
+    draft.notes += table.notes
     draft.understood = f"an edge list, from {table.title(one)} to {table.title(other)}"
     if qualities:
         draft.understood += f", quality in {' and '.join(map(table.title, qualities.values()))}"
@@ -121,7 +122,7 @@ def _without_counts(table: Table, draft: Draft) -> tuple[Table, list[str]]:
     # As a link, the line must have the shape of the others and join them.
     shaped = skip == 1 and len(words) == len(trimmed(rest.rows[0])) and not square
     if not asked and shaped and not names.isdisjoint(words):
-        if first is None:
+        if first is None or height == 1:
             return table, []
         raise draft.undecided("counted-edges", "edges")
     draft.note(f"line {table.lines[0]} holds counts, not a link")

@@ -37,6 +37,7 @@ def contacts(tracks: Tracks, reach: float) -> Series:
                         "changes; use a shorter stop.after or a shorter range"
                     )
     keys, times, values = (np.concatenate(column) for column in zip(*found, strict=True))
+    found.clear()
     order = np.argsort(keys, kind="stable")
     return Series(keys[order], times[order], values[order])
 

@@ -16,7 +16,7 @@ JUMP = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Values that hold until the next row of their key. Sorted by key, and then by time."""
+    """Values that hold until the next row of their key. Readers sort them by key, then time."""
 
     keys: Ints
     times: Floats
@@ -83,7 +83,8 @@ def runs(begins: Ints, lengths: Ints) -> Ints:
 
 def differs(*columns: Floats | Ints) -> NDArray[np.bool_]:
     """Whether each row is the first, or unlike the one before it in any of the columns."""
-    result: NDArray[np.bool_] = np.arange(len(columns[0])) == 0
+    result: NDArray[np.bool_] = np.zeros(len(columns[0]), dtype=np.bool_)
+    result[:1] = True
     for column in columns:
         unlike = column[1:] != column[:-1]
         result[1:] |= unlike.any(axis=1) if unlike.ndim == 2 else unlike

@@ -59,7 +59,7 @@ def read_k7(file: TextFile, channel: int | None) -> Topology:
 def _deliveries(
     times: Floats, links: Ints, channels: Ints, parts: Ints, chosen: list[int]
 ) -> Series:
-    """Each link's mean over the chosen channels. The rows come sorted by link and time."""
+    """Each link's mean over the chosen channels. Of rows for one link and time, the last holds."""
     # A testbed measures one link after another, so its first round stands for the start. That
     # round ends where a link and channel is measured again.
     again = np.zeros(len(times), dtype=np.bool_)
@@ -76,8 +76,7 @@ def _deliveries(
     firsts = np.flatnonzero(differs(links))
     totals[firsts[1:]] -= np.add.reduceat(totals, firsts)[:-1]
     np.cumsum(totals, out=totals)
-    kept = np.roll(differs(links, times), -1)
-    return Series(links[kept], times[kept], totals[kept] / (_PARTS * len(chosen)))
+    return Series(links, times, totals / (_PARTS * len(chosen)))
 
 
 class _Reader:

@@ -153,11 +153,14 @@ def _collect(
         )
 
     order = np.lexsort((times, nodes))
-    series = Series(
-        np.asarray(nodes)[order].astype(np.int64),
-        np.asarray(times)[order],
-        np.asarray(values).reshape((len(order), -1) if vector else -1)[order],
+    stored = (
+        np.asarray(nodes),
+        np.asarray(times),
+        np.reshape(values, (len(order), -1) if vector else -1),
     )
+    for column in stored:
+        column[:] = column[order]
+    series = Series(*stored)
     if len(clash := np.flatnonzero(differs(series.values) & ~differs(series.keys, series.times))):
         raise InputError(
             f"{at(table.path, lines[order[clash[0]]])}: node {quoted(ids[series.keys[clash[0]]])} "

@@ -50,9 +50,7 @@ def _header_fit(rows: list[list[str]], index: int, width: int) -> tuple[int, ...
     keys = [key_of(cell) for cell in row]
     ends = ends_in(keys) or ()
     fits = len(row) == width or any(len(other) == len(row) for other in below[-20:])
-    over_numbers = any(
-        is_number(cell) or "°" in cell[1:4] for other in below for cell in other[1 : len(row)]
-    )
+    over_numbers = any(_is_value(cell) for other in below for cell in other[1 : len(row)])
 
     if (
         ends
@@ -78,7 +76,7 @@ def _header_fit(rows: list[list[str]], index: int, width: int) -> tuple[int, ...
         return True, 0, 0
     if not over_numbers or any(map(_looks_like_data, above)):
         return ()
-    if any(is_number(cell) or is_missing(cell) for cell in filter(None, row)):
+    if any(_is_value(cell) or is_missing(cell) for cell in filter(None, row)):
         return (True, 0, 0) if fits and not above and _names_by_number(row, below) else ()
     if fits:
         return True, int(not set(keys).isdisjoint(ID_NAMES)), index
@@ -94,6 +92,10 @@ def _names_by_number(row: list[str], below: list[list[str]]) -> bool:
     if is_time_name(row[0]) or (all(map(is_date, firsts)) and not is_date(row[0])):
         return row[0] not in firsts and all(is_number(first) or is_date(first) for first in firsts)
     return key_of(row[0]) in ("node", "nodeid", "station", "sensor") and row[1] not in firsts
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or ("°" in cell[1:12] and is_number(cell.partition("°")[0]))
 
 
 def _only_words(rows: list[list[str]]) -> bool:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
@@ -52,6 +52,14 @@ class Table:
     def from_top(self) -> Iterator[tuple[int, list[str]]]:
         """As `stream`, for a reader that has its own idea of where the table starts."""
         return chain(self.above, self.stream())
+
+    def untitled(self) -> "Table":
+        """The table with its title and header as rows like the others."""
+        lines, rows = [line for line, _ in self.above], [row for _, row in self.above]
+        notes = [note for note in self.notes if "above the table" not in note]
+        return replace(
+            self, header=[], rows=rows + self.rows, lines=lines + self.lines, above=[], notes=notes
+        )
 
     @cached_property
     def height(self) -> int:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 from functools import lru_cache
 from typing import Literal, TypeAlias
@@ -14,6 +15,8 @@ from launcher.inputs.text.numerals import parse
 Kind: TypeAlias = Literal["seconds", "time of day", "date", "date with a zone"]
 
 _MONTHS = "january february march april may june july august september october november december"
+_EPOCH = datetime(1970, 1, 1)
+_ISO = re.compile(r"[1-4]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 _CLOCK = re.compile(
     r"(?<![\d:+])(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m\b))(?![\d:])"
     r"(?: ?([ap])\.?m\b\.?)? ?(z\b|(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?(?: utc)?$|utc|gmt)?"
@@ -47,7 +50,7 @@ class Clock:
         self.unit = unit[1] if unit and unit[1] in _UNITS else ""
         self.kind: Kind | None = None
         self.offset = 0.0  # of the first time's zone from UTC
-        self.read = lru_cache(maxsize=1024)(self._read)
+        self.read = lru_cache(maxsize=2**14)(self._read)
 
     @property
     def dated(self) -> bool:
@@ -55,10 +58,13 @@ class Clock:
 
     def show(self, time: float) -> str:
         if self.dated:
-            return (datetime(1970, 1, 1) + timedelta(seconds=time + self.offset)).isoformat()
+            return (_EPOCH + timedelta(seconds=time + self.offset)).isoformat()
         return f"{time:.12g} s"
 
     def _read(self, cell: str) -> float:
+        if self.kind == "date" and _ISO.fullmatch(cell):  # the usual case, and far quicker
+            with suppress(ValueError):
+                return (datetime.fromisoformat(cell) - _EPOCH).total_seconds()
         text = " ".join(cell.lower().split())
         compact = _COMPACT.fullmatch(text)
         if self.kind is None:
