@@ -7,6 +7,7 @@ from typing import Any
 
 from hopnet.faults import Event, Faults
 from hopnet.graph import Floats, Graph
+from hopnet.radio import Radio
 from hopnet.recording import Recording
 from hopnet.user_code import Code
 
@@ -30,6 +31,8 @@ class Experiment:
     recording: Recording | None = None
     after: float | None = None  # run exactly this long, which is then also `timeout`
     discover: bool = False  # nodes start with no list of neighbours
+    radio: Radio | None = None
+    capture: bool = False  # keep every datagram, and what became of it
 
     @property
     def columns(self) -> int:

@@ -7,11 +7,22 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from hopnet.capture import Tape
 from hopnet.driver import NodePlan, Plan
 from hopnet.experiment import Experiment
 from hopnet.faults import Event
 from hopnet.graph import Floats
-from hopnet.outcome import MAX_FRAMES, MAX_SAMPLES, Frame, Outcome, Sample, Settled, Status, Thinned
+from hopnet.outcome import (
+    MAX_FRAMES,
+    MAX_SAMPLES,
+    Frame,
+    Outcome,
+    RadioUse,
+    Sample,
+    Settled,
+    Status,
+    Thinned,
+)
 from hopnet.tracking import Tracker
 from hopnet.values import as_value
 from hopnet.world import World
@@ -32,6 +43,8 @@ class Judge:
         self.calm = np.zeros(size, dtype=bool)  # which nodes say that they are settled
         self.settled: Settled | None = None
         self.late: float | None = None
+        self.radio: RadioUse | None = None
+        self.tape = Tape() if experiment.capture else None
         # Node i's part of V is terms[i, 0] + terms[i, 1] × its squared error.
         self.terms = np.tile([0.0, 1.0], (size, 1))
         self.transmissions, self.datagrams, self.bytes = np.zeros((3, size), dtype=np.int64)
@@ -93,8 +106,10 @@ class Judge:
 
     def errors(self) -> Floats:
         """Each node's distance from its part's mean: 0 if it is down, infinite for NaN."""
-        errors = np.abs(self.estimates - self.targets).reshape(len(self.alive), -1).max(axis=1)
-        return np.where(self.alive, np.where(np.isnan(errors), np.inf, errors), 0.0)
+        errors = np.abs(self.estimates - self.targets)
+        if errors.ndim == 2:
+            errors = errors.max(axis=1)
+        return np.where(self.alive, np.fmin(errors, np.inf), 0.0)  # fmin passes over NaN
 
     def within_tolerance(self) -> bool:
         return bool(self.errors().max() <= self.experiment.tolerance)
@@ -148,6 +163,8 @@ class Judge:
             late=self.late,
             settled=self.settled,
             tracking=self._tracker.result(),
+            radio=self.radio,
+            tape=self.tape,
         )
 
 

@@ -6,6 +6,7 @@ from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hopnet.capture import Tape
 from hopnet.faults import Event
 from hopnet.graph import Floats, Ints
 
@@ -42,6 +43,16 @@ class Tracking(NamedTuple):
     within: float  # the share of the time when it was within tolerance
     median_error: float
     p95_error: float
+
+
+class RadioUse(NamedTuple):
+    """What each node's radio did in the whole run."""
+
+    frames: Ints
+    airtime: Floats
+    joules: Floats  # to send and to receive
+    listening_joules: Floats  # for the rest of the time that it was up
+    busy: int  # frames that any node gave up, since it never found the air clear
 
 
 class Thinned(Generic[T]):
@@ -97,6 +108,8 @@ class Outcome:
     late: float | None = None  # in a live run, the most that it was put off its schedule
     settled: Settled | None = None
     tracking: Tracking | None = None
+    radio: RadioUse | None = None
+    tape: Tape | None = None
 
     @property
     def max_error(self) -> float:

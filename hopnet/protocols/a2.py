@@ -30,6 +30,7 @@ class A2(LinkGossip):
         "period": PERIOD,
         "patience": PATIENCE,
     }
+    steady_clock = True
 
     def start(self, now: float) -> None:
         self.flows = [self.reading * 0.0] * len(self.neighbours)

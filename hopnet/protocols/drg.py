@@ -5,6 +5,9 @@ other calls, so a group is those who were free and nobody waits in a circle. The
 when all have answered or after `patience`, and names the members beside the mean: a node whose
 answer came too late is left out and knows it. A member that tires of waiting remembers its
 offer, so a late mean still keeps the sum. Only a lost mean loses it.
+
+Where messages collide, an offer waits a random part of `spread`, and a node that is not free
+declines by its silence.
 """
 
 from collections.abc import Mapping
@@ -12,7 +15,14 @@ from typing import ClassVar
 
 from hopnet.parameters import Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.turns.gossip import PATIENCE, PERIOD, Recent, pack_numbers, unpack_numbers
+from hopnet.protocols.turns.gossip import (
+    PATIENCE,
+    PERIOD,
+    SPREAD,
+    Recent,
+    pack_numbers,
+    unpack_numbers,
+)
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 
@@ -27,12 +37,17 @@ class RandomGrouping(Protocol):
         BUSY: (int,),
         MEAN: (int, VALUE, bytes),
     }
-    parameters: ClassVar[Mapping[str, Parameter]] = {"period": PERIOD, "patience": PATIENCE}
+    parameters: ClassVar[Mapping[str, Parameter]] = {
+        "period": PERIOD,
+        "patience": PATIENCE,
+        "spread": SPREAD,
+    }
 
     def start(self, now: float) -> None:
         self._leading: int | None = None
         self._answers: dict[int, Value | None] = {}
         self._following: tuple[int, int] | None = None
+        self._has_offered = False
         self._offered: Recent[Value] = Recent(len(self.neighbours))
         self._answered: Recent[None] = Recent(len(self.neighbours))
         self._release(now)
@@ -47,6 +62,8 @@ class RandomGrouping(Protocol):
     def timer(self, now: float) -> None:
         if self._leading is not None:
             self._close(now)
+        elif self._following and not self._has_offered:
+            self._offer(now, *self._following)
         elif self._following:
             self._release(now)
         else:
@@ -67,11 +84,20 @@ class RandomGrouping(Protocol):
         if (link, ticket) in self._answered:
             return
         self._answered.add((link, ticket), None)
+        spread = self.settings["spread"]
         if self._leading is not None or self._following:
-            self.send(BUSY, ticket, to=link)
+            if not spread:
+                self.send(BUSY, ticket, to=link)
             return
-        self._following = (link, ticket)
-        self._offered.add(self._following, self.estimate)
+        self._following, self._has_offered = (link, ticket), False
+        if spread:
+            self.deadline = now + spread * self.rng.random()
+        else:
+            self._offer(now, link, ticket)
+
+    def _offer(self, now: float, link: int, ticket: int) -> None:
+        self._has_offered = True
+        self._offered.add((link, ticket), self.estimate)
         self.send(OFFER, ticket, self.estimate, to=link)
         # The leader may itself wait one `patience` for the others.
         self.deadline = now + 2 * self.settings["patience"]

@@ -4,6 +4,9 @@ A node gathers news for a `period`, passes it on, and takes the mean of all that
 When all is quiet it lists whose readings it holds, at growing intervals and with no real number,
 and a quiet neighbour sends again what the list lacks. That serves late starters and mends losses.
 A reading is never withdrawn, so a crashed node stays in the mean.
+
+Where messages collide, a long one seldom arrives whole and its repairs crowd the air. With a
+`spread`, a node therefore sends one short batch at a time, and is silent for longer after its list.
 """
 
 from collections.abc import Mapping
@@ -12,7 +15,7 @@ from typing import ClassVar
 from hopnet.errors import Refused
 from hopnet.parameters import Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.turns.gossip import PATIENCE, pack_numbers, unpack_numbers
+from hopnet.protocols.turns.gossip import PATIENCE, SPREAD, pack_numbers, unpack_numbers
 from hopnet.values import Value, columns_of
 from hopnet.wire import VALUES, Shape
 
@@ -22,6 +25,8 @@ NEWS, HELD = range(2)
 MAX_ORIGINS = 8000
 _LAST_VERSION = 2**32 - 1
 _BATCH_BYTES = 1200
+_SHORT_BATCH_BYTES = 96  # with its header, one frame of IEEE 802.15.4
+_SPREAD_BYTES = 48  # about what a node may send in each `spread`
 _MAX_BACKOFF = 32
 
 
@@ -38,7 +43,9 @@ class Flooding(Protocol):
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "period": Duration(lambda site: site.period),
         "patience": PATIENCE,
+        "spread": SPREAD,
     }
+    steady_clock = True
 
     def start(self, now: float) -> None:
         self.readings: dict[int, Value] = {}
@@ -51,9 +58,12 @@ class Flooding(Protocol):
 
     def forward(self, now: float) -> None:
         """Broadcast the readings that are due."""
-        due = sorted(self._due)
-        self._due.clear()
-        step = max(1, _BATCH_BYTES // (16 + 8 * columns_of(self.reading)))
+        due, spread = sorted(self._due), self.settings["spread"]
+        room = _SHORT_BATCH_BYTES if spread else _BATCH_BYTES
+        step = max(1, room // (16 + 8 * columns_of(self.reading)))
+        if spread:
+            due = self.rng.sample(due, min(step, len(due)))
+        self._due.difference_update(due)
         for first in range(0, len(due), step):
             batch = due[first : first + step]
             self.send(NEWS, self._label(batch), tuple(self.readings[origin] for origin in batch))
@@ -67,8 +77,15 @@ class Flooding(Protocol):
             self.forward(now)
         else:
             self.send(HELD, self._label(sorted(self._versions)))
+            self.settled = True
         self._backoff = min(2 * self._backoff, _MAX_BACKOFF)
-        self.deadline = now + self._backoff * (self.settings["period"] + self.settings["patience"])
+        wait = self.settings["period"] + self.settings["patience"]
+        if spread := self.settings["spread"]:
+            listing = self._backoff * (wait + spread * 8 * len(self._versions) / _SPREAD_BYTES)
+            wait = spread * _SHORT_BATCH_BYTES / _SPREAD_BYTES if self._due else listing
+            self.deadline = now + wait * self.rng.uniform(0.5, 1.5)
+        else:
+            self.deadline = now + self._backoff * wait
 
     def receive(self, now: float, link: int, message: Message) -> None:
         labels = _labels(message[1])
@@ -112,6 +129,7 @@ class Flooding(Protocol):
         if not self._due:
             self.deadline = now + self.settings["period"] * self.rng.uniform(0.5, 1.5)
         self._due.add(origin)
+        self.settled = False
 
     def _label(self, origins: list[int]) -> bytes:
         return pack_numbers(item for origin in origins for item in (origin, self._versions[origin]))

@@ -21,7 +21,7 @@ from typing import ClassVar
 from hopnet.errors import Refused
 from hopnet.parameters import Choice, Conditions, Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.turns.gossip import PATIENCE, pack_numbers, unpack_numbers
+from hopnet.protocols.turns.gossip import PATIENCE, pack_numbers, shared_air, unpack_numbers
 from hopnet.values import Value, columns_of
 from hopnet.wire import VALUE, VALUES, Shape
 
@@ -40,6 +40,11 @@ def _cheapest_mode(site: Conditions) -> str:
     return "broadcast" if site.degree <= 10 else "farthest"
 
 
+def _period(site: Conditions) -> float:
+    values = site.degree + 1 if _cheapest_mode(site) == "broadcast" else 1
+    return max(site.period, 4 * values * shared_air(site))
+
+
 class FlowUpdating(Protocol):
     # The first value is the sender's estimate; flows follow, and the bytes say to whom they go.
     shapes: ClassVar[Mapping[int, Shape]] = {
@@ -50,9 +55,10 @@ class FlowUpdating(Protocol):
     }
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "mode": Choice(_cheapest_mode, ("farthest", "in-turn", "broadcast")),
-        "period": Duration(lambda site: site.period),
+        "period": Duration(_period),
         "patience": PATIENCE,
     }
+    steady_clock = True
 
     def start(self, now: float) -> None:
         degree = len(self.neighbours)

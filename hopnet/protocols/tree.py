@@ -15,6 +15,10 @@ The cost in real numbers is A + 2(N − 1) + P:
 
 A node that is kept waiting asks again, so loss and late starters only add to the cost. The tree
 is never rebuilt: it does not survive a crash.
+
+Where messages collide, questions and answers that go at once destroy each other and so breed more.
+With a `spread`, a node therefore sends one message at a time, each after a random wait. It leaves
+out what has become needless meanwhile, and one broadcast answers all who have asked.
 """
 
 import math
@@ -24,7 +28,7 @@ from typing import ClassVar
 from hopnet.errors import Refused
 from hopnet.parameters import Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
-from hopnet.protocols.turns.gossip import PATIENCE
+from hopnet.protocols.turns.gossip import PATIENCE, SPREAD
 from hopnet.values import Value
 from hopnet.wire import VALUE, Shape
 
@@ -48,7 +52,9 @@ class Tree(Protocol):
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "period": Duration(lambda site: max(2 * site.period, 50 * site.latency)),
         "patience": PATIENCE,
+        "spread": SPREAD,
     }
+    steady_clock = True
 
     def start(self, now: float) -> None:
         self._own_rank = 1 - self.rng.random()
@@ -56,26 +62,26 @@ class Tree(Protocol):
         self._backoff: int = 1
         self._reset(math.inf, self.address, None)
         wait = max(0.0, _HORIZON + math.log(self._own_rank))
-        self.deadline = now + wait * self.settings["period"]
+        self._wait_until(now + wait * self.settings["period"])
 
     def lead(self, now: float) -> None:
         """Stand as root."""
-        self._join(self._own_rank, self.address, None)
+        self._join(now, self._own_rank, self.address, None)
         self._advance(now)
 
     def timer(self, now: float) -> None:
-        if self._rank == math.inf:
+        if self._held:
+            self._speak(now)
+        elif self._rank == math.inf:
             self.lead(now)
-            return
-        missing = self._missing()
-        if any(kind == ANNOUNCE for _, kind in missing):
-            # The silent neighbour may not have heard of this root at all.
-            self.send(*self._sent[ANNOUNCE])
-        for link, kind in missing:
-            self.send(ASK, self._root, kind, to=link)
-        if missing:
+        elif missing := self._missing():
+            if any(kind == ANNOUNCE for _, kind in missing):
+                # The silent neighbour may not have heard of this root at all.
+                self._say(now, ANNOUNCE)
+            for link, kind in missing:
+                self._say(now, kind, link, asking=True)
             self._backoff = min(2 * self._backoff, _MAX_BACKOFF)
-            self.deadline = now + self._backoff * self.settings["patience"]
+            self._wait_until(now + self._backoff * self.settings["patience"])
 
     def receive(self, now: float, link: int, message: Message) -> None:
         kind, root, *fields = message
@@ -88,9 +94,10 @@ class Tree(Protocol):
         elif kind == MEAN:
             revision, mean = fields
             if link == self.parent and revision > self._mean_revision:
-                self._spread(revision, mean)
+                self._pass_down(now, revision, mean)
         elif fields[0] in self._sent:
-            self.send(*self._sent[fields[0]], to=link)
+            for_all = self.settings["spread"] and fields[0] != REPORT
+            self._say(now, fields[0], None if for_all else link)
 
     def change_reading(self, now: float, reading: Value) -> None:
         if MEAN not in self._sent:
@@ -107,20 +114,22 @@ class Tree(Protocol):
         self._children: set[int] = set()
         self._reports: dict[int, tuple[int, Value, float]] = {}
         self._sent: dict[int, Message] = {}  # the newest of each kind, for those who ask again
+        self._held: list[tuple[int, int | None, bool]] = []  # `_say`'s arguments, in order
         self._mean_revision = 0
+        self.settled = False
         self._backoff = 1
 
-    def _join(self, rank: float, root: int, parent: int | None) -> None:
+    def _join(self, now: float, rank: float, root: int, parent: int | None) -> None:
         self._reset(rank, root, parent)
         above = self.address if parent is None else self.neighbours[parent]
         self._sent[ANNOUNCE] = (ANNOUNCE, root, rank, above)
-        self.send(*self._sent[ANNOUNCE])
+        self._say(now, ANNOUNCE)
 
     def _hear_announcement(self, now: float, link: int, root: int, rank: float, above: int) -> None:
         if not 0 < rank <= 1:
             raise Refused("a rank lies between 0 and 1")
         if (rank, root) < (self._rank, self._root):
-            self._join(rank, root, link)
+            self._join(now, rank, root, link)
         if (rank, root) == (self._rank, self._root) and link in self._unheard:
             self._unheard.remove(link)
             if above == self.address and link != self.parent:
@@ -139,25 +148,58 @@ class Tree(Protocol):
 
     def _advance(self, now: float) -> None:
         """Something new is known: pass the sum on if it is complete."""
-        self.deadline = now + self.settings["patience"]
+        self._wait_until(now + self.settings["patience"])
         if self._unheard or len(self._reports) < len(self._children):
             return
         total = sum((part for _, part, _ in self._reports.values()), self.reading)
         size = sum((part for _, _, part in self._reports.values()), 1.0)
         self._revision += 1
         if self.parent is None:
-            self._spread(self._revision, total / size)
+            self._pass_down(now, self._revision, total / size)
         else:
             self._sent[REPORT] = (REPORT, self._root, self._revision, total, size)
-            self.send(*self._sent[REPORT], to=self.parent)
+            self._say(now, REPORT, self.parent)
 
-    def _spread(self, revision: int, mean: Value) -> None:
+    def _pass_down(self, now: float, revision: int, mean: Value) -> None:
         self.estimate = mean
         self._mean_revision = revision
         self._sent[MEAN] = (MEAN, self._root, revision, mean)
-        self.deadline = math.inf
+        self._wait_until(math.inf)
+        self.settled = not self._held
         if self._children:
-            self.send(*self._sent[MEAN])
+            self._say(now, MEAN)
+
+    def _wait_until(self, moment: float) -> None:
+        """Set when to ask again. While messages are held, the deadline is for the next of them."""
+        self._ask_at = moment
+        if not self._held:
+            self.deadline = moment
+
+    def _say(self, now: float, kind: int, to: int | None = None, asking: bool = False) -> None:
+        """Send the newest message of this kind, or ask for the neighbour's."""
+        if not self.settings["spread"]:
+            self._send(kind, to, asking)
+        elif (kind, to, asking) not in self._held:
+            if not self._held:
+                self.deadline = now + self.settings["spread"] * self.rng.random()
+            # What others wait for goes before this node's own questions.
+            place = len(self._held) if asking else sum(not held[2] for held in self._held)
+            self._held.insert(place, (kind, to, asking))
+            self.settled = False
+
+    def _speak(self, now: float) -> None:
+        missing = self._missing()
+        self._held = [held for held in self._held if not held[2] or held[1::-1] in missing]
+        if self._held:
+            self._send(*self._held.pop(0))
+        if self._held:
+            self.deadline = now + self.settings["spread"] * self.rng.uniform(0.5, 1.5)
+        else:
+            self.deadline = max(self._ask_at, now + self.settings["patience"])
+            self.settled = MEAN in self._sent
+
+    def _send(self, kind: int, to: int | None, asking: bool) -> None:
+        self.send(*((ASK, self._root, kind) if asking else self._sent[kind]), to=to)
 
     def _missing(self) -> list[tuple[int, int]]:
         """The links that this node waits for, each with the kind of message that it owes."""

@@ -1,15 +1,18 @@
 """A driver with every node in it, a clock that jumps to the next thing due, and a judge."""
 
 import math
+from collections import deque
 from collections.abc import Container
-from heapq import heappop, heappush
+from functools import partial
 
 from hopnet.driver import Driver, Observer
 from hopnet.errors import RunError
 from hopnet.experiment import Experiment
+from hopnet.faults import Event
 from hopnet.judge import OVER_BUDGET, TIME_IS_UP, TIMED_OUT, WENT_SILENT, Judge, Progress
 from hopnet.outcome import Outcome, Settled
-from hopnet.sim.radio import Radio
+from hopnet.radio import FixedTime
+from hopnet.sim.mac import Mac
 from hopnet.values import as_value
 
 # As many bytes on the wire as a live run's random id.
@@ -30,40 +33,68 @@ class Simulator:
         self.transmissions = self.datagrams = self.bytes = 0
         self._timeline = experiment.timeline()
         self._event = next(self._timeline, None)
-        self._radio = Radio(graph.neighbours, airtime) if airtime else None
-        self._on_air: list[tuple[float, int, int, bytes, Container[int]]] = []
+        radio = experiment.radio or (FixedTime(seconds=airtime) if airtime else None)
+        self._tape = self.judge.tape
+        self._mac = Mac(radio, experiment, self.driver, self._tape) if radio else None
+        self._at_once: deque[tuple[float, int, int, bytes]] = deque()  # datagrams, with no radio
         self._sent = [[0, 0, 0] for _ in range(graph.size)]
         self._settled_at: float | None = None
+        self._sample_at = 0  # the count of datagrams at which the trace is next added to
         self.driver.start(0.0)
         self._note_settling()
 
     def step(self, until: float) -> bool:
-        """Do the next thing due, unless there is none up to the time `until`."""
-        first = due = self.driver.next_due()
-        landing = False
-        if self._on_air and self._on_air[0][0] <= first:
-            first, landing = self._on_air[0][0], True
-        if (event := self._event) and event.at <= first:
-            first = event.at
+        """Do the next thing due, unless there is none up to the time `until`.
+
+        At one instant events come first, then arrivals, and then what the driver has due.
+        """
+        driver, event, mac = self.driver, self._event, self._mac
+        due = driver.next_due()
+        last = due if due < until else until
+        if event and event.at <= last:
+            last = math.nextafter(event.at, -1)
         else:
             event = None
-        if first > until or first == math.inf:
+        if mac and (parcel := mac.work(last)):
+            self.now = parcel.end
+            self._deliver(
+                parcel.number, parcel.sender, parcel.datagram, parcel.garbled, parcel.sent
+            )
+        elif self._at_once and self._at_once[0][0] <= last:
+            _, number, sender, datagram = self._at_once.popleft()
+            self._deliver(number, sender, datagram, (), 1)
+        elif event:
+            self._apply(event)
+        elif due > until or due == math.inf:
             return False
-        if first > self.now:
-            self.now = first
-        if event:
-            self.driver.apply(self.now, event)
-            self.judge.apply(event)
-            self.judge.events_to_come -= not event.recorded
-            self._event = next(self._timeline, None)
-        elif landing:
-            _, _, sender, datagram, garbled = heappop(self._on_air)
-            self.driver.deliver(self.now, datagram, (sender,), garbled)
         else:
-            self.driver.step(self.now, due)
-        if self.driver.settled_at is not self._settled_at:
+            if due > self.now:
+                self.now = due
+            driver.step(self.now, due)
+        if driver.settled_at is not self._settled_at:
             self._note_settling()
         return True
+
+    @property
+    def _silent(self) -> bool:
+        on_air = self._at_once or (self._mac and self._mac.agenda)
+        return self.driver.idle and not on_air and not self._event
+
+    def _apply(self, event: Event) -> None:
+        self.now = max(self.now, event.at)
+        (self._mac or self.driver).apply(self.now, event)
+        self.judge.apply(event)
+        if not event.recorded:
+            self.judge.events_to_come -= 1
+            self._sample_at = 0
+        self._event = next(self._timeline, None)
+
+    def _deliver(
+        self, number: int, sender: int, datagram: bytes, garbled: Container[int], frames: int
+    ) -> None:
+        if self._tape:
+            self.driver.tap = partial(self._tape.hear, number=number, garbled=garbled)
+        self.driver.deliver(self.now, datagram, (sender,), garbled, frames)
 
     def _note_settling(self) -> None:
         self._settled_at = at = self.driver.settled_at
@@ -76,11 +107,21 @@ class Simulator:
         judge.calm[:] = driver.calm()
         judge.transmissions[:], judge.datagrams[:], judge.bytes[:] = zip(*self._sent, strict=True)
         judge.dropped.update(injected=driver.injected, invalid=driver.invalid)
+        if self._mac and self.experiment.radio:
+            judge.dropped["injected"] -= driver.garbled
+            judge.dropped.update(collided=driver.garbled, queue=self._mac.unqueued)
+
+    def finish(self) -> None:
+        """Give the judge all that its verdict needs."""
+        self.read()
+        self.judge.sample(self.now)
+        if self._mac and self.experiment.radio:
+            self.judge.radio = self._mac.use(self.now)
 
     def run(self, progress: Progress | None = None) -> str:
         """Run to the end, and return why it ended."""
         experiment, judge = self.experiment, self.judge
-        self._progress, self._sample_at, self._listed = progress, 0, 0
+        self._progress = progress
         # More steps than any protocol can have reason to take at one instant.
         self._countdown = self._patience = 100_000 + 16 * len(experiment.graph.links)
         self._reviewed = -1.0
@@ -121,7 +162,7 @@ class Simulator:
             if not self.step(hold_until if holding else experiment.timeout):
                 if holding:
                     self.now = hold_until
-                elif self.driver.idle and not self._on_air and not self._event:
+                elif self._silent:
                     return WENT_SILENT
                 else:
                     self.now = experiment.timeout
@@ -143,11 +184,12 @@ class Simulator:
         self._advance(span)
 
     def _advance(self, until: float) -> bool:
+        watch, step, budget = self._watch, self.step, self.experiment.budget or math.inf
         while True:
-            self._watch()
-            if self.judge.over_budget(self.transmissions):
+            watch()
+            if self.transmissions >= budget:
                 return False
-            if not self.step(until):
+            if not step(until):
                 self.now = until
                 return True
 
@@ -158,8 +200,8 @@ class Simulator:
             if self.now == self._reviewed:
                 raise RunError("the nodes keep acting while no time passes; add a wait")
             self._countdown, self._reviewed = self._patience, self.now
-        if self.datagrams >= self._sample_at or len(self.judge.events) != self._listed:
-            self._listed, size = len(self.judge.events), self.experiment.graph.size
+        if self.datagrams >= self._sample_at:
+            size = self.experiment.graph.size
             self._sample_at = self.datagrams + max(1, size // 4, self.datagrams // 50)
             self._sample()
 
@@ -176,10 +218,14 @@ class Simulator:
         sent[1] += 1
         sent[2] += len(datagram)
         self.transmissions += reals
-        self.datagrams += 1
+        number, self.datagrams = self.datagrams, self.datagrams + 1
         self.bytes += len(datagram)
-        lands, garbled = self._radio.send(now, sender) if self._radio else (now, ())
-        heappush(self._on_air, (lands, self.datagrams, sender, datagram, garbled))
+        if self._tape:
+            self._tape.send(now, sender, datagram)
+        if self._mac:
+            self._mac.send(now, number, sender, datagram)
+        else:
+            self._at_once.append((now, number, sender, datagram))
 
 
 def simulate(experiment: Experiment, progress: Progress | None = None) -> Outcome:
@@ -193,8 +239,7 @@ def simulate(experiment: Experiment, progress: Progress | None = None) -> Outcom
         try:
             cause = simulator.run(progress)
         finally:
-            simulator.read()
-            judge.sample(simulator.now)
+            simulator.finish()
     except KeyboardInterrupt:
         return judge.verdict(simulator.now, "interrupted", "interrupted")
     except RunError as error:

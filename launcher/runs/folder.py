@@ -9,6 +9,7 @@ from pathlib import Path
 from hopnet.errors import InputError, RunError, explain
 
 COSTS = ("transmissions", "datagrams", "bytes")
+RADIO_COSTS = ("frames", "airtime", "joules", "listening_joules")
 EVENT_COLUMNS = ("event", "seconds", "action", "node", "to", "one_way", "value")
 
 

@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,8 +18,11 @@ import numpy as np
 from hopnet.errors import InputError
 from hopnet.graph import Floats, Graph
 from hopnet.outcome import Frame, Sample
+from hopnet.recording import Recording
 from launcher.escaping import original_cell, printable
-from launcher.runs.folder import COSTS, EVENT_COLUMNS
+from launcher.runs.capture import Timeline, restore_timeline
+from launcher.runs.folder import COSTS, EVENT_COLUMNS, RADIO_COSTS
+from launcher.runs.recording import restore_recording
 from launcher.runs.summary import FORMAT
 
 _NULLABLE = (int, float, type(None))
@@ -30,6 +34,14 @@ _SUMMARY_TYPES: dict[str, type | tuple[type, ...]] = {
     "tolerance": (int, float),
     "true_mean": (list, *_NULLABLE),
     "dropped": dict,
+}
+# The numbers of the tables that a summary may lack, or hold as null.
+_SUMMARY_TABLES = {
+    "settled": ("seconds", "datagrams", "bytes"),
+    "tracking": ("within",),
+    "radio": (*RADIO_COSTS, "busy", "worst_node_joules"),
+    "recording": ("pairs", "link_changes", "reading_changes"),
+    "capture": ("datagrams", "complete"),
 }
 
 
@@ -51,6 +63,8 @@ class StoredRun:
     trace: list[Sample]
     events: list[StoredEvent]
     frames: list[Frame]
+    recording: Recording | None = None
+    timeline: Timeline | None = None
 
 
 def load(folder: Path) -> StoredRun:
@@ -65,7 +79,8 @@ def load(folder: Path) -> StoredRun:
         graph = _read_network(path)
         _expect(graph.size == summary["nodes"], "its nodes are not those of summary.json")
     with _reading(folder / "nodes.csv") as path:
-        rows = _read_table(path, ("node", "alive", "degree", "error", *COSTS))
+        costs = (*COSTS, *RADIO_COSTS) if summary.get("radio") else COSTS
+        rows = _read_table(path, ("node", "alive", "degree", "error", *costs))
         _expect(len(rows) == graph.size, f"{len(rows)} rows for {graph.size} nodes")
         # A spreadsheet may have saved the rows in another order.
         index = {_as_written(name): number for number, name in enumerate(graph.ids)}
@@ -77,7 +92,7 @@ def load(folder: Path) -> StoredRun:
         }
         _expect(bool({"estimate", "estimate_1"} & set(nodes)), "no column estimate")
         _expect(bool({"target", "target_1"} & set(nodes)), "no column target")
-        _expect(all(np.isfinite(nodes[key]).all() for key in COSTS), "a count is missing")
+        _expect(all(np.isfinite(nodes[key]).all() for key in costs), "a count is missing")
     with _reading(folder / "trace.csv") as path:
         trace = [_sample(row) for row in _read_table(path, Sample._fields)]
     with _reading(folder / "events.csv") as path:
@@ -85,7 +100,16 @@ def load(folder: Path) -> StoredRun:
         events = [_event(list(group), index) for _, group in groups]
     with _reading(folder / "frames.npz") as path:
         frames = _read_frames(path, graph.size)
-    return StoredRun(folder, summary, scenario, graph, nodes, trace, events, frames)
+    recording = timeline = None
+    if summary.get("recording"):
+        with _reading(folder / "recording.npz") as path:
+            recording = restore_recording(_read_arrays(path), graph)
+    if summary.get("capture"):
+        with _reading(folder / "capture.npz") as path:
+            timeline = restore_timeline(_read_arrays(path), graph.size)
+    return StoredRun(
+        folder, summary, scenario, graph, nodes, trace, events, frames, recording, timeline
+    )
 
 
 def _as_written(name: str) -> str:
@@ -134,6 +158,7 @@ def _reading(path: Path) -> Iterator[Path]:
         ValueError,
         csv.Error,
         zipfile.BadZipFile,
+        zlib.error,
     ) as error:
         cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path}: damaged ({printable(cause)[:120]}); {way_out}") from None
@@ -155,6 +180,10 @@ def _read_summary(path: Path) -> dict[str, Any]:
         )
     for key, kind in _SUMMARY_TYPES.items():
         _expect(isinstance(summary[key], kind), f"{key} has the wrong type")
+    _expect(isinstance(summary.get("late"), _NULLABLE), "late has the wrong type")
+    for table, keys in _SUMMARY_TABLES.items():
+        for key in keys if summary.get(table) else ():
+            _expect(isinstance(summary[table][key], int | float), f"{table}.{key} is no number")
     _expect(0 < summary["tolerance"] < math.inf, "tolerance is not a positive number")
     return summary
 
@@ -200,15 +229,19 @@ def _event(rows: list[dict[str, str]], index: dict[str, int]) -> StoredEvent:
     )
 
 
-def _read_frames(path: Path, size: int) -> list[Frame]:
+def _read_arrays(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         _expect(zipfile.is_zipfile(file), "not a NumPy archive")
         file.seek(0)
-        stored = np.load(file, allow_pickle=False)
-        estimates, targets = (np.asarray(stored[key], float) for key in ("estimates", "targets"))
-        seconds, sent, rows = (
-            stored[key].tolist() for key in ("seconds", "transmissions", "target_rows")
-        )
+        return dict(np.load(file, allow_pickle=False))
+
+
+def _read_frames(path: Path, size: int) -> list[Frame]:
+    stored = _read_arrays(path)
+    estimates, targets = (np.asarray(stored[key], float) for key in ("estimates", "targets"))
+    seconds, sent, rows = (
+        stored[key].tolist() for key in ("seconds", "transmissions", "target_rows")
+    )
     fits = estimates.shape[1] == size and estimates.shape[1:] == targets.shape[1:]
     _expect(fits, "the frames are of another network")
     return [

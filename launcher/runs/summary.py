@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from hopnet.capture import MAX_FILE
 from hopnet.experiment import Experiment
-from hopnet.outcome import Outcome
+from hopnet.outcome import Outcome, RadioUse
+from launcher.runs.recording import first_links, link_history
 
 FORMAT = 1
+# A quiet machine is late by a few ms. This much can spoil a spell of faults of under a second.
+_TOO_LATE = 0.1
 
 
 def _plain(number: Any) -> Any:
@@ -16,6 +20,32 @@ def _plain(number: Any) -> Any:
     if isinstance(number, list):
         return [_plain(item) for item in number]
     return number if math.isfinite(number) else None
+
+
+def _radio(kind: str, use: RadioUse) -> dict[str, Any]:
+    return {
+        "kind": kind,
+        "frames": int(use.frames.sum()),
+        "busy": use.busy,
+        "airtime": math.fsum(use.airtime),
+        "joules": math.fsum(use.joules),
+        "listening_joules": math.fsum(use.listening_joules),
+        "worst_node_joules": float(use.joules.max()),
+    }
+
+
+def _recording(experiment: Experiment) -> dict[str, Any] | None:
+    if (recording := experiment.recording) is None:
+        return None
+    times = (
+        link_history(experiment.graph, recording.links).times if recording.links else np.empty(0)
+    )
+    return {
+        "seconds": float(recording.end),
+        "pairs": len(experiment.graph.links),
+        "link_changes": int((times > 0).sum()),
+        "reading_changes": len(recording.readings.times) if recording.readings else 0,
+    }
 
 
 def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
@@ -31,7 +61,7 @@ def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str
         "protocol": experiment.protocol,
         "seed": experiment.seed,
         "nodes": experiment.graph.size,
-        "links": len(experiment.graph.links),
+        "links": len(first_links(experiment)),
         "processes": experiment.processes,
         "tolerance": experiment.tolerance,
         "true_mean": outcome.targets[alive[0]].tolist() if outcome.parts == 1 else None,
@@ -46,6 +76,28 @@ def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str
         "settled": outcome.settled and outcome.settled._asdict(),
         "tracking": outcome.tracking
         and {key: _plain(value) for key, value in outcome.tracking._asdict().items()},
+        "radio": experiment.radio
+        and outcome.radio
+        and _radio(experiment.radio.kind, outcome.radio),
+        "recording": _recording(experiment),
+        "capture": outcome.tape
+        and {"datagrams": len(outcome.tape.sent), "complete": outcome.tape.complete},
         "readings": {ids[node]: readings[node] for node in alive},
         "estimates": {ids[node]: _plain(estimates[node]) for node in alive},
     }
+
+
+def warnings(summary: dict[str, Any]) -> list[str]:
+    """What a reader must know before trusting the figures. An older summary lacks these fields."""
+    found = []
+    if (late := summary.get("late") or 0) >= _TOO_LATE:
+        found.append(
+            f"the run was up to {late:.2f} s late on its schedule, so its times and events are not "
+            "quite those asked for; use a quieter machine, or --engine sim"
+        )
+    if (capture := summary.get("capture")) and not capture["complete"]:
+        found.append(
+            f"the capture reached its limit of {MAX_FILE // 10**6} MB, and holds only "
+            f"{capture['datagrams']:,} of {summary['datagrams']:,} datagrams; capture a shorter run"
+        )
+    return found

@@ -15,7 +15,9 @@ from hopnet.faults import Event
 from hopnet.graph import Floats, Graph
 from hopnet.outcome import Frame, Outcome, Sample
 from launcher.escaping import safe_cell
-from launcher.runs.folder import COSTS, EVENT_COLUMNS, replacing
+from launcher.runs.capture import save_capture
+from launcher.runs.folder import COSTS, EVENT_COLUMNS, RADIO_COSTS, replacing
+from launcher.runs.recording import first_links, save_recording
 from launcher.runs.summary import FORMAT
 
 MAX_STORED_ESTIMATES = 4_000_000  # 32 MB; a larger run keeps fewer frames
@@ -69,6 +71,11 @@ def save_outcome(
     _write_table(folder / "trace.csv", Sample._fields, outcome.trace)
     _write_table(folder / "events.csv", EVENT_COLUMNS, _event_rows(outcome.events, names))
     _save_frames(folder / "frames.npz", outcome.frames, experiment.readings.shape)
+    if experiment.recording:
+        until = max([outcome.seconds, *(frame.seconds for frame in outcome.frames)])
+        save_recording(folder / "recording.npz", experiment.recording, until)
+    if outcome.tape:
+        save_capture(folder, outcome.tape, experiment.graph.ids)
     with _text_file(folder / "summary.json") as file:
         file.write(json.dumps(summary, indent=2) + "\n")
 
@@ -76,7 +83,7 @@ def save_outcome(
 def _node_columns(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
     columns: dict[str, Any] = {
         "alive": outcome.alive.astype(int),
-        "degree": experiment.graph.degrees,
+        "degree": np.bincount(first_links(experiment).ravel(), minlength=experiment.graph.size),
     }
     alive = outcome.alive[:, None]
     readings, estimates, targets = (
@@ -90,7 +97,8 @@ def _node_columns(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         columns["error"] = np.abs(estimates - targets).max(axis=1)
     costs = (outcome.node_transmissions, outcome.node_datagrams, outcome.node_bytes)
-    return columns | dict(zip(COSTS, costs, strict=True))
+    columns |= dict(zip(COSTS, costs, strict=True))
+    return columns | {key: getattr(outcome.radio, key) for key in RADIO_COSTS if outcome.radio}
 
 
 def _event_rows(events: list[Event], names: list[str]) -> Iterator[Sequence[Any]]:

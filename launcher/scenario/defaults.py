@@ -1,7 +1,6 @@
 """The defaults that follow from a scenario: processes, pace and time limit."""
 
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,9 @@ from hopnet.experiment import Experiment
 from hopnet.faults import Event, Faults
 from hopnet.graph import Graph
 from hopnet.parameters import Conditions
+from hopnet.radio import Radio
 from launcher.scenario import diameter
+from launcher.scenario.machine import cores, cpus
 
 # CPU seconds, measured on a 2-core machine and rounded up. Too low a figure costs transmissions.
 _DELIVERY = 3e-6  # handing a decoded message to a node
@@ -20,9 +21,9 @@ _DATAGRAM = 25e-6  # sending one
 _WAKE_UP = 40e-6  # each process that hears it
 _LOOPBACK = 0.0005  # the time that a message takes with no delay injected
 
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_ROOM = 5  # a channel on which senders cannot hear each other carries about a fifth
+_USUAL_BYTES = 40  # of a datagram, besides 8 for each column of a vector
+_USUAL_BACKOFF, _LONG_BACKOFF = 0.0015, 0.02  # before a frame, with carrier sense
 
 
 def processes(graph: Graph) -> int:
@@ -57,13 +58,17 @@ def conditions(engine: str, experiment: Experiment, thorough: bool = False) -> C
         delays.append(channel.delay + reach * channel.jitter)
         excess = channel.delay - faults.delay + (channel.jitter - faults.jitter) / 2
         usual += excess / (2 * len(graph.links))
-    busy = 5 * degree * faults.airtime  # a channel without carrier sense carries about a fifth
+    crowd = _crowd(graph, delivery_at_first)
+    busy, wait = _ROOM * max(degree, crowd / 2) * faults.airtime, faults.airtime
+    if experiment.radio:
+        access, wait, busy = _on_the_air(experiment.radio, experiment.columns, crowd)
+        usual += access
     if engine == "live":
         delivery = _DELIVERY * (1 + readings[0].size / 2 if readings.ndim == 2 else 1)
         delivery += _DELAYED if max(delays) or faults.loss or faults.duplicate or special else 0
         hearers = min(degree, 1 + degree * processes / graph.size)
         broadcast = _DATAGRAM + hearers * _WAKE_UP + degree * delivery
-        busy = graph.size * broadcast / min(cores(), processes)
+        busy = graph.size * broadcast / min(cpus(), processes)
     changes = [np.ravel(event.value) for event in events if event.action == "reading"]
     table = readings.reshape(graph.size, -1)
     spread = float(np.ptp(table, axis=0).max()) or float(
@@ -71,8 +76,26 @@ def conditions(engine: str, experiment: Experiment, thorough: bool = False) -> C
     )
     scale = 2.0 ** max(-300, round(math.log2(spread))) if spread else 1.0
     hops = diameter.worst_bound(experiment) if thorough else diameter.bound(graph)
-    slowest = _LOOPBACK + max(delays) + faults.airtime
+    slowest = _LOOPBACK + max(delays) + wait
     return Conditions(engine, degree, _LOOPBACK + usual, slowest, busy, scale, hops)
+
+
+def _crowd(graph: Graph, delivery: dict[tuple[int, int], float] | None) -> float:
+    """How many senders a message's receiver hears. With a hub that is far above the mean degree."""
+    receivers = [receiver for (_, receiver), share in (delivery or {}).items() if share]
+    heard = np.bincount(receivers) if receivers else graph.degrees
+    return float(heard @ heard / max(1, heard.sum()))
+
+
+def _on_the_air(radio: Radio, columns: int, crowd: float) -> tuple[float, float, float]:
+    """The usual and the longest time to send a datagram, and the time for one from every node."""
+    frames = radio.frames(_USUAL_BYTES + 8 * columns)
+    airtime, backoffs = sum(frames), len(frames) * radio.senses
+    # A datagram may find one ahead of it, and upkeep is often twice the usual length.
+    turn = 2 * airtime / radio.duty_cycle
+    # Each frame but the first waits out the silence after the one before.
+    usual = sum(frames[:-1]) / radio.duty_cycle + frames[-1] + backoffs * _USUAL_BACKOFF
+    return usual, turn + backoffs * _LONG_BACKOFF, max(turn, _ROOM * crowd * airtime)
 
 
 def timeout(experiment: Experiment, site: Conditions) -> float:

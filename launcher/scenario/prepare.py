@@ -15,9 +15,10 @@ from hopnet.graph import Graph
 from hopnet.parameters import resolve
 from hopnet.protocols.base import Protocol
 from hopnet.protocols.neighbours.discovery import Discovering
+from hopnet.radio import Radio
 from hopnet.recording import Recording
 from hopnet.user_code import Code
-from launcher.scenario import defaults, network, schedule
+from launcher.scenario import defaults, machine, network, schedule
 from launcher.scenario.schema import ProtocolTable, Scenario, StopTable
 
 # A node's roster of neighbours has to fit one datagram.
@@ -32,11 +33,17 @@ class Prepared:
     notes: list[str]
     link_loss: dict[tuple[str, str], float]  # from the link qualities in the topology's file
 
+    def capturing(self) -> "Prepared":
+        if self.scenario.engine == "ideal":
+            raise InputError("--capture: the ideal engine sends no datagrams; use --engine sim")
+        return replace(self, experiment=replace(self.experiment, capture=True))
+
 
 def prepare(scenario: Scenario, graph: Graph | None = None, code: Code | None = None) -> Prepared:
     """`graph` and `code`, if given, stand in for the scenario's topology and protocol file."""
     scenario = scenario.model_copy(deep=True)
     engine, stop, table = scenario.engine, scenario.stop, scenario.protocol
+    radio = _radio(scenario)
     if ":" in table.name:
         table.folder = str(Path(table.folder or ".").absolute())
         code = code or user_code.find(table.name, table.folder)
@@ -60,6 +67,7 @@ def prepare(scenario: Scenario, graph: Graph | None = None, code: Code | None = 
         recording=recording,
         after=stop.after,
         discover=_discovers(scenario, protocol, recording, notes),
+        radio=radio,
     )
     given = table.model_extra or {}
     site = defaults.conditions(engine, experiment, thorough=bool(given.get("precision")))
@@ -69,7 +77,26 @@ def prepare(scenario: Scenario, graph: Graph | None = None, code: Code | None = 
     experiment = replace(experiment, settings=settings, timeout=stop.after or stop.timeout or 0.0)
     scenario.protocol = ProtocolTable(name=table.name, folder=table.folder, **settings)
     _check_engine(engine, experiment)
+    if engine == "live":
+        notes += machine.delay_notes(experiment.faults, experiment.events)
     return Prepared(experiment, scenario, [*notes, *_doubts(experiment)], built.loss)
+
+
+def _radio(scenario: Scenario) -> Radio | None:
+    if scenario.radio is None:
+        return None
+    if scenario.engine != "sim":
+        raise InputError(
+            f"radio.kind: the {scenario.engine} engine has no radio, so it cannot keep airtime or "
+            "collisions; use --engine sim, or remove [radio]"
+        )
+    if scenario.network.airtime:
+        raise InputError(
+            "network.airtime does not go with radio.kind, which times each datagram by its size; "
+            "remove one"
+        )
+    scenario.radio = scenario.radio.completed()
+    return scenario.radio.build()
 
 
 def _in_time(

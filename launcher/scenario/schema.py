@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from hopnet.errors import InputError, suggestion
 from launcher.inputs.text.toml import parse_override, read_toml
 from launcher.scenario.fields import Chance, Duration, NodeId, Offset, Reading, Table
+from launcher.scenario.radio import RadioTable
 from launcher.scenario.sources import MobilityTable, ReadingsTable, ReplayTable, TopologyTable
 
 FORMAT = 1
@@ -123,6 +124,7 @@ class Scenario(Table):
     stop: StopTable = Field(default_factory=StopTable)
     cluster: ClusterTable = Field(default_factory=ClusterTable)
     network: NetworkTable = Field(default_factory=NetworkTable)
+    radio: RadioTable | None = None
     clocks: ClocksTable = Field(default_factory=ClocksTable)
     node: list[NodeTable] = Field(default_factory=list)
     link: list[LinkTable] = Field(default_factory=list)

@@ -11,14 +11,23 @@ from hopnet.protocols.base import Protocol
 T = TypeVar("T")
 
 
+def shared_air(site: Conditions) -> float:
+    """The time that the air needs for one message from every node; 0 where messages take none."""
+    return site.busy if site.engine == "sim" else 0.0
+
+
 def _period(site: Conditions) -> float:
     # In one period a node takes part in about `degree` round trips, so 25 leaves it free nine
     # tenths of the time. Each costs the machine several times one delivery of a broadcast.
-    return max(0.01, 25 * site.degree * site.latency, 20 * site.busy)
+    # On the air they are 2 × `degree` messages from each node.
+    air = 8 * site.degree * shared_air(site)
+    return max(0.01, 25 * site.degree * site.latency, 20 * site.busy, air)
 
 
 PERIOD = Duration(_period)
 PATIENCE = Duration(lambda site: site.patience)
+# Neighbours that all answer one broadcast at once would collide, so each waits up to this long.
+SPREAD = Duration(shared_air, zero=True)
 
 
 def pack_numbers(numbers: Iterable[int]) -> bytes:

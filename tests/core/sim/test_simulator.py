@@ -5,7 +5,6 @@ import pytest
 
 from hopnet import VALUE, Protocol
 from hopnet.sim import Simulator
-from hopnet.sim.radio import Radio
 from launcher.runs.summary import summarise
 from tests.support import experiment, sim
 
@@ -124,15 +123,6 @@ def test_vector_readings_share_their_messages():
     outcome = sim(topology=SMALL, readings={"values": readings.tolist()}, stop={"tolerance": 1e-9})
     assert outcome.estimates == pytest.approx(np.tile(readings.mean(axis=0), (20, 1)), abs=1e-9)
     assert outcome.node_datagrams.sum() < outcome.transmissions / 2
-
-
-def test_messages_collide_only_where_they_overlap():
-    radio = Radio([[1], [0, 2], [1, 3], [2]], airtime=1.0)
-    (_, left), (end, right) = radio.send(0.0, 0), radio.send(0.5, 2)
-    assert (left, right, end) == ({1}, {1}, 1.5)
-    assert radio.send(1.5, 1) == (2.5, set())
-    assert radio.send(1.6, 1) == (3.5, set())  # it waits for its own last message
-    assert radio.send(3.0, 0)[1] == {0, 1}  # neither hears while it speaks
 
 
 def test_epsilon_is_what_keeps_messages_from_colliding():

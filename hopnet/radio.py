@@ -1,0 +1,77 @@
+"""The radios that `sim` can model: how long a datagram is on the air, and what that draws."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+
+class Power(NamedTuple):
+    """In watts."""
+
+    send: float
+    receive: float
+    listen: float
+
+
+_UNSTATED = Power(0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radio:
+    kind: ClassVar[str]
+    payload: ClassVar[int]  # the most bytes of a datagram in one frame
+    senses: ClassVar[bool] = False  # it listens before it talks
+    spacing: ClassVar[float] = 0.0  # the least silence between two of its frames
+
+    power: Power = _UNSTATED
+    queue: float = math.inf  # datagrams, the one being sent included
+    duty_cycle: float = 1.0
+
+    def frame_seconds(self, payload: int) -> float:
+        raise NotImplementedError
+
+    def frames(self, size: int) -> list[float]:
+        """The time on air of each frame of a datagram of this many bytes."""
+        whole, rest = divmod(size, self.payload)
+        sizes = [self.payload] * whole + [rest] * (rest > 0)
+        return [self.frame_seconds(each) for each in sizes]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixedTime(Radio):
+    """That of `network.airtime`: one frame of one length, whatever the datagram's size."""
+
+    payload = 2**16
+    seconds: float
+
+    def frame_seconds(self, payload: int) -> float:
+        return self.seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ieee802154(Radio):
+    """At 2.4 GHz: 250 kbit/s, with 6 bytes of PHY and 11 of MAC round the payload."""
+
+    kind = "802.15.4"
+    payload = 116
+    senses = True
+    spacing = 640e-6
+
+    def frame_seconds(self, payload: int) -> float:
+        return (6 + 11 + payload) * 32e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lora(Radio):
+    """At 125 kHz and coding rate 4/5, with a preamble of 8, an explicit header and a CRC."""
+
+    kind = "lora"
+    payload = 255
+    spreading_factor: int
+
+    def frame_seconds(self, payload: int) -> float:
+        factor = self.spreading_factor
+        # A symbol of over 16 ms carries two bits fewer, to bear the crystal's drift.
+        bits_a_block = 4 * (factor - 2 * (factor >= 11))
+        blocks = max(0, math.ceil((8 * payload - 4 * factor + 44) / bits_a_block))
+        return (8 + 4.25 + 8 + 5 * blocks) * (1 << factor) / 125_000

@@ -1,0 +1,60 @@
+"""The one channel that all radios share: who hears a frame, and where frames overlap.
+
+A frame fills the air at its sender and at every running node that a link joins it to, however poor
+that link. Where two frames meet, both are lost: there is no capture. Counting the sender in makes
+the radio half duplex, and looking at each node by itself gives hidden terminals.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from hopnet.channel import CUT
+from hopnet.driver import Driver
+
+
+class Air:
+    def __init__(self, neighbours: Sequence[Sequence[int]], driver: Driver) -> None:
+        size = len(neighbours)
+        self._neighbours, self._driver = neighbours, driver
+        self._reach: dict[int, list[int]] = {}
+        self.busy_until = [-1.0] * size
+        self.busy_seconds = [0.0] * size  # how long each node has sent or had a frame in earshot
+        # For each node, where to note the loss of the frame that ends last there. Any other that
+        # is still in its earshot overlaps that one, and so is lost already.
+        self._last: list[set[int]] = [set()] * size
+
+    def reach(self, sender: int) -> list[int]:
+        """The nodes at which this sender's frames fill the air, itself among them."""
+        if (reach := self._reach.get(sender)) is None:
+            agents, whole = self._driver.agents, self._driver.medium.whole
+            self._reach[sender] = reach = [sender] + [
+                node
+                for node in self._neighbours[sender]
+                if agents[node].running and (whole or self._carries(sender, node))
+            ]
+        return reach
+
+    def forget(self, senders: Iterable[int] | None) -> None:
+        """The reach of these senders, or of all, may have changed."""
+        for sender in list(self._reach) if senders is None else senders:
+            self._reach.pop(sender, None)
+
+    def fill(self, nodes: Iterable[int], begin: float, end: float, garbled: set[int]) -> None:
+        """Begin a frame. By its end, `garbled` holds the nodes at which it met another."""
+        until, seconds, last, length = self.busy_until, self.busy_seconds, self._last, end - begin
+        for node in nodes:
+            if until[node] <= begin:
+                seconds[node] += length
+            else:
+                garbled.add(node)
+                last[node].add(node)
+                if until[node] >= end:
+                    continue
+                seconds[node] += end - until[node]
+            until[node] = end
+            last[node] = garbled
+
+    def _carries(self, sender: int, receiver: int) -> bool:
+        medium = self._driver.medium
+        channel = medium.channel(sender, receiver)
+        # Total loss on the whole network cuts no link.
+        return channel is not CUT and (channel.loss < 1 or medium.faults.loss == 1)

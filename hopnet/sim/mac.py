@@ -1,0 +1,194 @@
+"""Every node's radio: its queue of datagrams, and how each frame gets on the air.
+
+A frame waits for the radio to be free, backs off and listens if the radio senses the carrier, and
+is sent. A datagram arrives with the end of its last frame, and is given up with any one of them.
+Nothing is acknowledged or repeated: that is the protocol's affair.
+
+A crash empties the queue and spoils the frame on the air. A pause lets that frame end, and holds
+the rest.
+"""
+
+import random
+from collections import deque
+from collections.abc import Callable
+from heapq import heappop, heappush
+
+import numpy as np
+
+from hopnet.capture import Fate, Tape
+from hopnet.driver import Driver
+from hopnet.experiment import Experiment
+from hopnet.faults import TRANSITIONS, Event
+from hopnet.outcome import RadioUse
+from hopnet.radio import Radio
+from hopnet.sim.air import Air
+from hopnet.sim.duty import DutyCycle
+
+# Unslotted CSMA-CA, with IEEE 802.15.4's defaults: each try waits below 2**exponent units.
+_EXPONENTS = (3, 4, 5, 5, 5)
+_UNIT, _LISTEN, _TURN_ROUND = 320e-6, 128e-6, 192e-6
+
+
+class Parcel:
+    """A datagram that a radio has taken on."""
+
+    __slots__ = ("datagram", "end", "frames", "garbled", "number", "sender", "sent", "tries")
+
+    def __init__(self, number: int, sender: int, datagram: bytes, frames: list[float]) -> None:
+        self.number, self.sender, self.datagram, self.frames = number, sender, datagram, frames
+        self.sent = self.tries = 0  # frames that have ended, and busy tries for the next
+        self.end = -1.0  # of its newest frame
+        self.garbled: set[int] = set()
+
+
+# The next thing to do for a parcel. It is true if that has now arrived.
+_Step = Callable[[float, Parcel], bool | None]
+
+
+class Mac:
+    def __init__(
+        self, radio: Radio, experiment: Experiment, driver: Driver, tape: Tape | None
+    ) -> None:
+        size = experiment.graph.size
+        self.agenda: list[tuple[float, int, _Step, Parcel]] = []  # a heap
+        self.given_up = self.unqueued = 0
+        self._radio, self._driver, self._tape = radio, driver, tape
+        self._air = Air(experiment.graph.neighbours, driver)
+        self._rng = random.Random(f"{experiment.seed}/radio")
+        self._frames_by_size: dict[int, list[float]] = {}
+        self._queues: list[deque[Parcel]] = [deque() for _ in range(size)]
+        self._free_at = [0.0] * size
+        limited = size if radio.duty_cycle < 1 else 0
+        self._duty = [DutyCycle(radio.duty_cycle, self._rng) for _ in range(limited)]
+        self._held: set[int] = set()  # paused nodes with a frame to send
+        self._frames, self._airtime = [0] * size, [0.0] * size
+        self._off_since: dict[int, float] = {}
+        self._off_seconds = np.zeros(size)
+
+    def send(self, now: float, number: int, sender: int, datagram: bytes) -> None:
+        queue = self._queues[sender]
+        if len(queue) >= self._radio.queue:
+            self._unqueue(now, number, sender)
+            return
+        if (frames := self._frames_by_size.get(size := len(datagram))) is None:
+            self._frames_by_size[size] = frames = self._radio.frames(size)
+        queue.append(parcel := Parcel(number, sender, datagram, frames))
+        if len(queue) == 1:
+            self._contend(now, parcel)
+
+    def work(self, until: float) -> Parcel | None:
+        """Work through the agenda up to this time, but stop at a datagram that arrives."""
+        agenda = self.agenda
+        while agenda and agenda[0][0] <= until:
+            now, _, step, parcel = heappop(agenda)
+            if step(now, parcel):
+                return parcel
+        return None
+
+    def apply(self, now: float, event: Event) -> None:
+        """Apply an event to the radios and to the driver."""
+        if event.action in ("reading", "readings"):
+            self._driver.apply(now, event)
+            return
+        if event.action in TRANSITIONS:
+            self._switch(now, event.nodes[0], event.action)
+        air = self._air
+        flying = [(p, air.reach(p.sender)) for *_, p in self.agenda if p.end > now]
+        self._driver.apply(now, event)
+        air.forget(event.nodes if event.action.startswith("link") else None)
+        for parcel, before in flying:
+            air.fill({*air.reach(parcel.sender)} - {*before}, now, parcel.end, parcel.garbled)
+
+    def use(self, now: float) -> RadioUse:
+        """What each radio has done until now. A frame counts whole from its beginning."""
+        power, airtime = self._radio.power, np.array(self._airtime)
+        busy, off = np.array(self._air.busy_seconds), self._off_seconds.copy()
+        for node, since in self._off_since.items():
+            off[node] += now - since
+        still_to_come = np.maximum(np.array(self._air.busy_until) - now, 0)
+        return RadioUse(
+            np.array(self._frames),
+            airtime,
+            power.send * airtime + power.receive * np.maximum(busy - airtime, 0),
+            power.listen * np.maximum(now - off - busy + still_to_come, 0),
+            self.given_up,
+        )
+
+    def _switch(self, now: float, node: int, action: str) -> None:
+        queue = self._queues[node]
+        self._off_seconds[node] += now - self._off_since.pop(node, now)
+        if action in ("crash", "pause"):
+            self._off_since[node] = now
+        if action in ("crash", "restart"):
+            self._held.discard(node)
+            self.agenda[:] = sorted(entry for entry in self.agenda if entry[3].sender != node)
+            while queue:
+                self._unqueue(now, queue.popleft().number, node)
+        elif action == "resume" and node in self._held:
+            self._held.remove(node)
+            self._contend(now, queue[0])
+
+    def _unqueue(self, now: float, number: int, sender: int) -> None:
+        self.unqueued += 1
+        if self._tape:
+            self._tape.unsent(now, number, sender, Fate.QUEUE)
+
+    def _contend(self, now: float, parcel: Parcel) -> None:
+        """Set out to send the parcel's next frame."""
+        sender, at = parcel.sender, self._free_at[parcel.sender]
+        if at < now:
+            at = now
+        if self._duty:
+            at = self._duty[sender].earliest(at, parcel.frames[parcel.sent])
+        if self._radio.senses:
+            parcel.tries = 0
+            self._back_off(at, parcel)
+        else:
+            heappush(self.agenda, (at, parcel.number, self._begin, parcel))
+
+    def _back_off(self, now: float, parcel: Parcel) -> None:
+        wait = self._rng.getrandbits(_EXPONENTS[parcel.tries]) * _UNIT
+        heappush(self.agenda, (now + wait + _LISTEN, parcel.number, self._sense, parcel))
+
+    def _sense(self, now: float, parcel: Parcel) -> None:
+        """The radio has just listened."""
+        if parcel.sender in self._off_since:
+            self._held.add(parcel.sender)
+        elif self._air.busy_until[parcel.sender] <= now:
+            heappush(self.agenda, (now + _TURN_ROUND, parcel.number, self._begin, parcel))
+        elif parcel.tries + 1 < len(_EXPONENTS):
+            parcel.tries += 1
+            self._back_off(now, parcel)
+        else:
+            self.given_up += 1
+            if self._tape:
+                self._tape.unsent(now, parcel.number, parcel.sender, Fate.BUSY)
+            self._next(now, parcel.sender)
+
+    def _begin(self, now: float, parcel: Parcel) -> None:
+        sender, seconds = parcel.sender, parcel.frames[parcel.sent]
+        if sender in self._off_since:
+            self._held.add(sender)
+            return
+        parcel.end = end = now + seconds
+        self._frames[sender] += 1
+        self._airtime[sender] += seconds
+        self._free_at[sender] = end + self._radio.spacing
+        if self._duty:
+            self._duty[sender].spend(now, seconds)
+        self._air.fill(self._air.reach(sender), now, end, parcel.garbled)
+        heappush(self.agenda, (end, parcel.number, self._end, parcel))
+
+    def _end(self, now: float, parcel: Parcel) -> bool:
+        parcel.sent += 1
+        if parcel.sent < len(parcel.frames):
+            self._contend(now, parcel)
+            return False
+        self._next(now, parcel.sender)
+        return True
+
+    def _next(self, now: float, sender: int) -> None:
+        queue = self._queues[sender]
+        queue.popleft()
+        if queue:
+            self._contend(now, queue[0])
