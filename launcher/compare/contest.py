@@ -15,8 +15,9 @@ from pathlib import Path
 from hopnet import __version__, protocols, user_code
 from hopnet.errors import InputError, RunError
 from hopnet.experiment import Experiment
+from hopnet.graph import Ints
 from hopnet.judge import Judge
-from hopnet.outcome import Outcome, Sample, Thinned
+from hopnet.outcome import Outcome, RadioUse, Sample, Thinned
 from launcher.compare.rivals import STURDY, suitable
 from launcher.engines import execute
 from launcher.runs.folder import replacing
@@ -40,7 +41,7 @@ class Contest(Plan):
     def job(self, run: int) -> Job:
         job = super().job(run)
         allowance = None if job.document["protocol"]["name"] in STURDY else self.allowance
-        return _Heat(run, job.document, job.code, self.curve_file(run), self.cost, allowance)
+        return _Heat(run, job.document, job.code, self.curve_file(run), allowance)
 
     def curve_file(self, run: int) -> Path:
         return self.folder / "curves" / f"{run}.json"
@@ -49,7 +50,6 @@ class Contest(Plan):
 @dataclass(frozen=True)
 class _Heat(Job):
     curve_file: Path
-    cost: str
     allowance: int | None
 
     def execute(self, engine: str, experiment: Experiment) -> Outcome:
@@ -62,7 +62,7 @@ class _Heat(Job):
 
         def watch(judge: Judge, sample: Sample) -> None:
             nonlocal before_the_end
-            curve.add((sample.seconds, _spent(judge, self.cost), sample.max_error))
+            curve.add((sample.seconds, _spent(judge.radio, judge.bytes), sample.max_error))
             if judge.events_to_come:
                 before_the_end = sample.datagrams
             elif sample.max_error > experiment.tolerance and sample.datagrams > before_the_end + (
@@ -77,7 +77,8 @@ class _Heat(Job):
             for sample in outcome.trace:
                 curve.add((sample.seconds, sample.transmissions, sample.max_error))
         elif outcome.trace:
-            curve.add((outcome.trace[-1].seconds, _total(outcome, self.cost), outcome.max_error))
+            spent = _spent(outcome.radio, outcome.node_bytes)
+            curve.add((outcome.trace[-1].seconds, spent, outcome.max_error))
         points = [
             [float(f"{number:.5g}") if math.isfinite(number) else None for number in point]
             for point in curve.items()
@@ -88,12 +89,8 @@ class _Heat(Job):
         return outcome
 
 
-def _spent(judge: Judge, cost: str) -> float:
-    return float(judge.bytes.sum())
-
-
-def _total(outcome: Outcome, cost: str) -> float:
-    return float(outcome.node_bytes.sum())
+def _spent(radio: RadioUse | None, sent: Ints) -> float:
+    return float((radio.airtime if radio else sent).sum())
 
 
 def plan_contest(

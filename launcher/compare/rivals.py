@@ -46,7 +46,7 @@ def _hardships(experiment: Experiment) -> list[str]:
     present = {
         "links that come and go": actions & {"partition", "link-down"} or 1 in losses[1:] or moves,
         "crashes": actions & {"crash", "restart", "pause"},
-        "loss": any(losses) or any(spells) or faults.airtime or traced,
+        "loss": any(losses) or any(spells) or faults.airtime or experiment.radio or traced,
         "new readings": "reading" in actions or (recording and recording.readings),
     }
     return [hardship for hardship, there in present.items() if there]

@@ -131,3 +131,17 @@ def test_the_command_runs_in_sim_and_finds_a_protocol_beside_the_scenario(tmp_pa
     assert result["method"].startswith("One run with seed 3, in sim")
     assert [row["converged"] for row in result["rows"]] == [1, 1]
     assert (tmp_path / result["page"]).exists()
+
+
+def test_with_a_radio_the_rank_and_the_curves_are_by_airtime(tmp_path):
+    tables = SMALL | {"radio": {"kind": "802.15.4"}}
+    result = compared(tmp_path, ["cha", "push-sum"], 1, **tables)
+    for row in result["rows"]:
+        alone = sim(**tables, protocol={"name": row["protocol.name"]}).radio
+        assert row["mean_airtime"] == pytest.approx(alone.airtime.sum())
+        assert row["mean_worst_node_joules"] == alone.joules.max()
+    first, second = (row["mean_airtime"] for row in result["rows"])
+    assert (result["cost"], first < second) == ("airtime", True)
+    ends = [json.loads(file.read_text())[-1][1] for file in (tmp_path / "out/curves").iterdir()]
+    assert sorted(ends) == pytest.approx([first, second], rel=1e-4)
+    assert "energy" in shown(result)
