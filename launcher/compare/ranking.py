@@ -108,8 +108,9 @@ def method(contest: Contest) -> str:
     if after := scenario.stop.after:
         return f"{seeds}, in {scenario.engine}, with all that was sent in {duration(after)}."
     hold = f", and for {duration(scenario.stop.hold)} more" if scenario.stop.hold else ""
-    return (
-        f"{seeds}, in {scenario.engine}, counted until every estimate is within "
-        f"{scenario.stop.tolerance:g}{hold}. Nodes cannot see that moment: for what they send "
-        "when left alone, set stop.after and protocol.precision."
+    until = f"counted until every estimate is within {scenario.stop.tolerance:g}{hold}"
+    advice = (
+        " Nodes cannot see that moment: for what they send when left alone, set stop.after and "
+        "protocol.precision."
     )
+    return f"{seeds}, in {scenario.engine}, {until}.{advice * (scenario.engine != 'ideal')}"

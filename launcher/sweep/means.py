@@ -46,14 +46,16 @@ def summarise(plan: Plan, results: Mapping[int, Result]) -> list[dict[str, Any]]
     return rows
 
 
-def _amount(number: float | None) -> str:
-    return "" if number is None else f"{number:,.0f}"
+def _amount(number: float | None, form: str = ".0f") -> str:
+    return "" if number is None else f"{number:,{form}}"
 
 
 def show(result: dict[str, Any], console: Console) -> None:
+    radio = ("airtime", "joules") if "mean_airtime" in result["rows"][0] else ()
     table = Table(
         *(Column(Text(printable(key)), overflow="fold") for key in result["keys"]),
         *(Column(name, justify="right") for name in ("converged", "transmissions", "± (95%)")),
+        *(Column(name, justify="right") for name in radio),
     )
     for row in result["rows"]:
         table.add_row(
@@ -64,6 +66,7 @@ def show(result: dict[str, Any], console: Console) -> None:
             ),
             _amount(row["mean_transmissions"]),
             _amount(row["ci95_transmissions"]),
+            *(_amount(row[f"mean_{name}"], ".3g") for name in radio),
         )
     console.print(table)
     if failed := sum(row["failed"] for row in result["rows"]):

@@ -82,6 +82,7 @@ def test_what_is_sent_before_the_last_event_does_not_count_against_a_rival(tmp_p
     [
         ({}, ["flow-updating", "push-sum", "flooding", "tree", "drg", "pa"]),
         ({"network": {"loss": 0.1}}, ["flow-updating", "push-sum", "flooding", "tree"]),
+        ({"stop": {"after": "5min"}}, ["flooding", "tree"]),
         ({"event": [{"at": 1, "action": "crash", "node": 0}]}, ["flow-updating"]),
         ({"event": [{"at": 1, "action": "partition", "nodes": [0]}]}, []),
     ],
