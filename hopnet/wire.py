@@ -22,6 +22,8 @@ MAX_REAL = 1e150
 
 _VECTOR_EXTENSION = 1
 _HEADER_FIELDS = 4
+# The arrays that so few bytes can claim to hold take less than 1 MB.
+_HARMLESS = 512
 _ALSO: dict[type, tuple[type, ...]] = {float: (float, int), tuple: (tuple, list)}
 
 
@@ -49,6 +51,42 @@ def _unpack_vector(code: int, data: bytes) -> Vector:
     if code != _VECTOR_EXTENSION:
         raise ValueError("unknown extension")
     return Vector(struct.unpack(f">{len(data) // 8}d", data))
+
+
+def unpack(datagram: bytes) -> tuple[Any, ...]:
+    """The items of a datagram, or none if it is no msgpack array. Nothing else is checked.
+
+    msgpack makes room for an array before it has seen the items, so nested arrays that each claim
+    thousands would take hundreds of megabytes. Skipping them first builds nothing, and fails
+    unless the items are there.
+    """
+    try:
+        if len(datagram) > _HARMLESS:
+            if len(datagram) > MAX_DATAGRAM:
+                return ()
+            trial = msgpack.Unpacker(max_buffer_size=len(datagram))
+            trial.feed(datagram)
+            trial.skip()
+        items = msgpack.unpackb(datagram, use_list=False, ext_hook=_unpack_vector, max_map_len=0)
+    except (ValueError, TypeError, OverflowError, struct.error, msgpack.OutOfData):
+        return ()
+    return items if type(items) is tuple else ()
+
+
+def pack(items: tuple[Any, ...]) -> bytes:
+    return bytes(msgpack.packb(items, default=_pack_vector))
+
+
+def origin(datagram: bytes) -> tuple[int, int] | None:
+    """The run and the sender that a datagram claims, whatever follows them."""
+    head = msgpack.Unpacker(max_buffer_size=32)
+    head.feed(datagram[:32])
+    try:
+        head.read_array_header()
+        version, run, sender = head.unpack(), head.unpack(), head.unpack()
+    except (ValueError, TypeError, OverflowError, msgpack.OutOfData):
+        return None
+    return (run, sender) if version == VERSION and type(run) is type(sender) is int else None
 
 
 class _Form(NamedTuple):
@@ -90,13 +128,8 @@ class Codec:
 
     def decode(self, datagram: bytes) -> Decoded | None:
         """Return sender, addressee and message, or None for anything that is not valid here."""
-        if len(datagram) > MAX_DATAGRAM:
-            return None
-        try:
-            items = msgpack.unpackb(datagram, use_list=False, ext_hook=_unpack_vector)
-        except (ValueError, TypeError, OverflowError, struct.error):
-            return None
-        if type(items) is not tuple or len(items) <= _HEADER_FIELDS:
+        items = unpack(datagram)
+        if len(items) <= _HEADER_FIELDS:
             return None
         version, run, sender, addressee = items[:_HEADER_FIELDS]
         message = items[_HEADER_FIELDS:]

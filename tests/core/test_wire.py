@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 
 import msgpack
 import pytest
@@ -84,3 +85,21 @@ def test_the_widest_reading_fits_an_ethernet_frame_with_60_neighbours():
     hello = (1, largest, reading, bytes(60), largest, 60.0, bytes(240), largest)
     datagram, _ = Codec(largest, Ledger.shapes, MAX_COLUMNS).encode(largest, None, hello)
     assert len(datagram) + 37 + 28 <= 1500  # with authentication, UDP and IP
+
+
+@pytest.mark.parametrize("size", [512, 4000, 65_400])
+@pytest.mark.parametrize("mark", [b"\xdc", b"\xde"], ids=["arrays", "maps"])
+def test_nested_claims_of_length_take_no_memory(size, mark):
+    claim = mark + (size // 2).to_bytes(2) + b"\xa0" * (mark == b"\xde")
+    datagram = (claim * 1000).ljust(size, b"\0")[:size]
+    tracemalloc.start()
+    try:
+        assert Codec(7, SHAPES).decode(datagram) is None
+        assert tracemalloc.get_traced_memory()[1] < 2e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_longest_tuple_still_passes():
+    codec, message = Codec(7, SHAPES), (1, 2.0, (0.5,) * 7000, "")
+    assert codec.decode(codec.encode(3, None, message)[0]) == (3, None, message)
