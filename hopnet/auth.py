@@ -18,8 +18,10 @@ DATA, CHALLENGE, PROOF = range(3)
 MIN_KEY = 16
 _TRAILER = struct.Struct(">BIQQ")
 _TAG = 16
+OVERHEAD = _TRAILER.size + _TAG
 _WINDOW = 1024  # how far a frame may be overtaken and still be accepted
 _CHALLENGE_GAP = 0.05
+_REMINDERS = 8
 
 
 @dataclass
@@ -29,6 +31,7 @@ class _Peer:
     seen: int = 0  # bit n is set if the frame newest − n has come
     nonce: bytes = field(default_factory=lambda: secrets.token_bytes(16))
     challenged_at: float = -math.inf
+    reminders: int = 0  # how often the challenge may yet be repeated unprompted
     answered: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=64))
 
     def is_new(self, counter: int) -> bool:
@@ -55,6 +58,26 @@ class Seal:
         self.outbox: list[bytes] = []
         self.refused = 0
 
+    def admit(self, address: int) -> None:
+        """Only admitted senders take memory, so whoever admits them bounds it."""
+        self._peers.setdefault(address, _Peer())
+
+    def forget(self, address: int) -> None:
+        """If it is admitted again it must prove itself again, so no recording becomes valid."""
+        self._peers.pop(address, None)
+
+    def remind(self, now: float) -> None:
+        """Repeat unanswered challenges. A quiet sender's next frame may be a long way off."""
+        for address, peer in self._peers.items():
+            if peer.reminders:
+                peer.reminders -= 1
+                self._challenge(now, address, peer)
+
+    def is_genuine(self, frame: bytes) -> bool:
+        """Whether the frame was sealed with our key. It may be a recording."""
+        signed, tag = frame[:-_TAG], frame[-_TAG:]
+        return len(signed) >= _TRAILER.size and hmac.compare_digest(tag, self._tag(signed))
+
     def close(self, body: bytes, kind: int = DATA) -> bytes:
         self._counter += 1
         signed = body + _TRAILER.pack(kind, self._address, self._session, self._counter)
@@ -62,14 +85,13 @@ class Seal:
 
     def open(self, now: float, frame: bytes, senders: Container[int]) -> tuple[int, bytes] | None:
         """Return the sender and the datagram, if the frame holds one that is genuine and new."""
-        signed, tag = frame[:-_TAG], frame[-_TAG:]
-        if len(signed) < _TRAILER.size or not hmac.compare_digest(tag, self._tag(signed)):
+        if not self.is_genuine(frame):
             return self._refuse()
-        body = signed[: -_TRAILER.size]
-        kind, sender, session, counter = _TRAILER.unpack(signed[-_TRAILER.size :])
-        if sender not in senders:
+        body = frame[:-OVERHEAD]
+        kind, sender, session, counter = _TRAILER.unpack(frame[-OVERHEAD:-_TAG])
+        peer = self._peers.get(sender)
+        if peer is None or sender not in senders:
             return self._refuse()
-        peer = self._peers[sender]
         proved = session == peer.session
         if proved and not peer.is_new(counter):
             return self._refuse()
@@ -78,16 +100,21 @@ class Seal:
                 peer.answered.append((session, counter))
                 self.outbox.append(self.close(sender.to_bytes(4) + body[4:], PROOF))
             elif kind == PROOF and body[4:] == peer.nonce:
-                peer.nonce = secrets.token_bytes(16)
+                peer.nonce, peer.reminders = secrets.token_bytes(16), 0
                 if not proved:
                     # All that came before the proof could be a recording.
                     peer.session, peer.newest, peer.seen = session, counter, (1 << _WINDOW) - 1
-        if session != peer.session and now >= peer.challenged_at + _CHALLENGE_GAP:
-            peer.challenged_at = now
-            self.outbox.append(self.close(sender.to_bytes(4) + peer.nonce, CHALLENGE))
+        if session != peer.session:
+            peer.reminders = _REMINDERS
+            self._challenge(now, sender, peer)
         if kind != DATA:
             return None
         return (sender, body) if proved else self._refuse()
+
+    def _challenge(self, now: float, address: int, peer: _Peer) -> None:
+        if now >= peer.challenged_at + _CHALLENGE_GAP:
+            peer.challenged_at = now
+            self.outbox.append(self.close(address.to_bytes(4) + peer.nonce, CHALLENGE))
 
     def _tag(self, signed: bytes) -> bytes:
         return hmac.digest(self._key, signed, "sha256")[:_TAG]

@@ -84,3 +84,27 @@ def test_a_recording_is_useless_after_the_sender_restarts():
     introduce(restarted, receiver, now=1)
     assert not any(receiver.open(2, frame, {1}) for frame in tape)
     assert receiver.open(2, restarted.close(b"new"), {1}) == (1, b"new")
+
+
+def test_a_stranger_must_be_admitted_and_a_forgotten_one_must_prove_itself_again():
+    sender, receiver = alice(), Seal(KEY, 7, 2, [])
+    assert receiver.open(0, sender.close(b"body"), {1}) is None
+    assert not receiver.outbox
+    receiver.admit(1)
+    tape = [*introduce(sender, receiver), sender.close(b"old")]
+    assert receiver.open(0, tape[-1], {1}) == (1, b"old")
+    receiver.forget(1)
+    receiver.admit(1)
+    assert not any(receiver.open(1, frame, {1}) for frame in tape)
+
+
+def test_a_lost_challenge_is_repeated_a_few_times_until_it_is_answered():
+    sender, receiver = alice(), bob()
+    receiver.open(0, sender.close(b"body"), {1})
+    for now in range(1, 100):
+        receiver.remind(now)
+    assert 2 < len(receiver.outbox) < 20
+    introduce(sender, receiver, now=100)
+    receiver.outbox.clear()
+    receiver.remind(101)
+    assert not receiver.outbox
