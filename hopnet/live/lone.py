@@ -1,90 +1,296 @@
 """One node with no launcher and no monitor, as on a real host."""
 
-import hashlib
+import asyncio
+import math
+import random
 import secrets
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from time import monotonic
 from typing import Any
 
+from hopnet import protocols
 from hopnet.auth import Seal
-from hopnet.driver import NodePlan, Plan
+from hopnet.driver import Driver, NodePlan, Plan
 from hopnet.errors import InputError
 from hopnet.faults import Event
-from hopnet.live.multicast import Air
-from hopnet.live.station import Station
-from hopnet.values import Value, columns_of
+from hopnet.live import troubles
+from hopnet.live.interface import Attachment
+from hopnet.live.multicast import Air, group_of
+from hopnet.live.roll_call import RollCall
+from hopnet.live.status import (
+    CALLS,
+    MAGIC,
+    REPORTS,
+    Card,
+    Frames,
+    Question,
+    Report,
+    Status,
+    address_of,
+    run_of,
+)
+from hopnet.live.troubles import GRACE, Subject, Waits
+from hopnet.protocols.neighbours.discovery import Discovering
+from hopnet.values import Value, as_value, columns_of
+from hopnet.wire import origin
 
 _FAREWELLS = 3  # nobody will be here to repeat a lost one
+_TICK = 0.25
+_BLINK = 2.0  # an interface takes a moment to come up
+_WATCHED = 3.0
+_MOST_TROUBLES = 20  # in one status
 
 
-def address_of(name: str) -> int:
-    """Hosts have no launcher to number them, so an address is a hash of the id."""
-    return int.from_bytes(hashlib.sha256(name.encode(errors="surrogatepass")).digest()[:4])
+@dataclass(frozen=True)
+class Host:
+    """All that a lone node is told, but for where its datagrams travel and the key."""
+
+    name: str
+    reading: Value
+    neighbours: Sequence[str]
+    network: str
+    protocol: str
+    settings: Mapping[str, Any]
+    discover: bool = False
+
+    def __post_init__(self) -> None:
+        addresses: dict[int, str] = {}
+        for each in (self.name, *self.neighbours):
+            if (other := addresses.setdefault(address_of(each), each)) != each:
+                raise InputError(f"the ids {other!r} and {each!r} have the same hash; rename one")
+
+    def plan(self) -> Plan:
+        addresses = tuple(map(address_of, self.neighbours))
+        node = NodePlan(self.name, address_of(self.name), addresses, self.reading)
+        run, columns = run_of(self.network, self.protocol), columns_of(self.reading)
+        # A listed neighbour may be of release 0.1, which can follow only a fixed list.
+        discover = self.discover and not self.neighbours
+        seed = secrets.randbits(64)
+        return Plan(self.protocol, self.settings, [node], seed, run, columns, discover=discover)
 
 
-def lone_plan(
-    name: str,
-    reading: Value,
-    neighbours: Sequence[str],
-    network: str,
-    protocol: str,
-    settings: Mapping[str, Any],
-) -> Plan:
-    addresses: dict[int, str] = {}
-    for each in (name, *neighbours):
-        if addresses.setdefault(address_of(each), each) != each:
-            other = addresses[address_of(each)]
-            raise InputError(f"the ids {other!r} and {each!r} have the same hash; rename one")
-    node = NodePlan(name, address_of(name), tuple(map(address_of, neighbours)), reading)
-    run = address_of(f"{network}/{protocol}")
-    return Plan(protocol, settings, [node], secrets.randbits(64), run, columns_of(reading))
+class LoneNode:
+    """Runs on the asyncio loop from construction. Callbacks raise to the loop's handler."""
 
-
-class LoneNode(Station):
     def __init__(
-        self, plan: Plan, air: Air, key: bytes | None, changed: Callable[[], None]
+        self, host: Host, air: Air, key: bytes | None, changed: Callable[[], None]
     ) -> None:
-        """`changed` is called whenever the estimate may have changed."""
-        super().__init__(plan, air, self._count, lambda now, agents: changed())
-        (node,) = plan.nodes
-        self._agent = self.driver.agents[node.address]
-        self._seal = Seal(key, plan.run, node.address, node.neighbours) if key else None
-        self.transmissions = 0
-        self.start(monotonic())
+        """`changed` is called whenever the status may have changed."""
+        self.troubles: dict[Subject, str] = {}
+        self._host, self._changed, self._address = host, changed, address_of(host.name)
+        self._loop, self._origin = asyncio.get_running_loop(), monotonic()
+        plan = host.plan()
+        listed = {address_of(name): name for name in host.neighbours}
+        own = Card(
+            host.name, self._address, host.protocol, plan.columns, host.discover, b"", b"", ()
+        )
+        self._frames = Frames(host.network, key)
+        open_ = issubclass(protocols.load(host.protocol), Discovering)
+        self._roll = RollCall(own, listed, self._frames, open_)
+        self._seal = Seal(key, plan.run, self._address, ()) if key else None
+        self._driver = Driver(plan, self._transmit)
+        self._agent = self._driver.agents[self._address]
+        self._senders: set[int] = set()
+        self._heard: dict[int, float] = {}  # when each was last
+        self._outage = Waits()
+        self._transmissions = self._invalid = 0
+        self._read_at = 0.0
+        self._questions: deque[tuple[bytes, float]] = deque(maxlen=32)
+        self._owed: set[type] = set()  # the kinds of frame that watchers wait for
+        self._timer: asyncio.Handle | None = None
+        self._wake_at = math.inf
+        self._sockets = Attachment(air, self._groups(), self._hear)
+        self._follow_roll()
+        self._driver.start(self._now())
+        self._arm()
+        self._ticker: asyncio.Handle = self._loop.call_soon(self._tick)
 
-    @property
-    def estimate(self) -> Value:
-        return self._agent.protocol.estimate
-
-    @property
-    def reading(self) -> Value:
-        return self._agent.plan.reading
-
-    @property
-    def invalid(self) -> int:
-        return self.driver.invalid + (self._seal.refused if self._seal else 0)
+    def status(self) -> Status:
+        protocol, up = self._agent.protocol, self._up()
+        doubted = not up or any(kind in ("twin", "interface") for kind, _ in self.troubles)
+        return Status(
+            id=self._host.name,
+            estimate=self._driver.estimates()[0],
+            reading=as_value(self._agent.plan.reading),
+            transmissions=self._transmissions,
+            invalid=self._invalid
+            + self._driver.invalid
+            + (self._seal.refused if self._seal else 0),
+            settled=self._agent.settled and not doubted,
+            neighbours=tuple(sorted(self._roll.names[address] for address in up)),
+            missing=tuple(each for each in self._host.neighbours if address_of(each) not in up),
+            reading_age=round(self._now() - self._read_at, 3),
+            covers=protocol.nodes_covered() or 0,
+            protocol=self._host.protocol,
+            troubles=tuple(self.troubles.values())[:_MOST_TROUBLES],
+        )
 
     def change_reading(self, reading: Value) -> None:
-        self.driver.apply(self.now(), Event(0.0, "reading", (self._agent.address,), reading))
-        self.arm()
+        self._read_at = now = self._now()
+        self._driver.apply(now, Event(0.0, "reading", (self._address,), reading))
+        self._arm()
 
     def leave(self) -> None:
-        for _ in range(_FAREWELLS):
-            self.driver.leave(self.now())
-        self.close()
+        try:
+            for _ in range(_FAREWELLS):
+                self._driver.leave(self._now())
+                self._report(leaving=True)
+        finally:
+            self._ticker.cancel()
+            if self._timer:
+                self._timer.cancel()
+            self._sockets.close()
 
-    def transmit(self, now: float, sender: int, datagram: bytes, reals: int) -> None:
-        super().transmit(now, sender, self._seal.close(datagram) if self._seal else datagram, reals)
+    def _now(self) -> float:
+        return monotonic() - self._origin
 
-    def hear(self, now: float, datagram: bytes, senders: set[int]) -> None:
-        if not self._seal:
-            super().hear(now, datagram, senders)
+    def _up(self) -> set[int]:
+        """A protocol that keeps no watch on its links calls them all up, heard or not."""
+        protocol = self._agent.protocol
+        return {protocol.neighbours[link] for link in protocol.links_up()} & self._heard.keys()
+
+    # The protocol.
+
+    def _arm(self) -> None:
+        self._changed()
+        if (due := self._driver.next_due()) < self._wake_at:
+            if self._timer:
+                self._timer.cancel()
+            self._wake_at = due
+            self._timer = self._loop.call_later(min(due - self._now(), 3600), self._wake)
+
+    def _wake(self) -> None:
+        self._timer, self._wake_at = None, math.inf
+        if (due := self._driver.next_due()) <= (now := self._now()):
+            self._driver.step(now, due)
+        self._arm()
+
+    def _transmit(self, now: float, sender: int, datagram: bytes, reals: int) -> None:
+        frame = self._seal.close(datagram) if self._seal else datagram
+        if self._sockets.send(group_of(sender), frame):
+            self._transmissions += reals
+
+    def _send_handshakes(self) -> None:
+        while self._seal and self._seal.outbox:
+            self._sockets.send(group_of(self._address), self._seal.outbox.pop(0))
+
+    def _hear(self, group: str, datagram: bytes, host: str) -> None:
+        now = self._now()
+        if group in (CALLS, REPORTS) and datagram.startswith(MAGIC):
+            self._hear_host(now, datagram, host)
             return
-        opened = self._seal.open(now, datagram, senders)
-        while self._seal.outbox:
-            super().transmit(now, self._agent.address, self._seal.outbox.pop(0), 0)
-        if opened:
-            super().hear(now, opened[1], {opened[0]})
+        claimed = origin(datagram)
+        if claimed and claimed[1] == self._address:
+            genuine = not self._seal or self._seal.is_genuine(datagram)
+            if genuine and claimed[0] == self._driver.plan.run:
+                text = troubles.twin(self._roll.own, self._host.name, host)
+                self._roll.findings.add(now, ("twin", self._address), host, text, guess=True)
+        elif not self._deliver(now, datagram, claimed) and claimed and claimed[1] in self._senders:
+            self._explain(now, datagram, *claimed, host)
 
-    def _count(self, now: float, sender: int, reals: int, size: int) -> None:
-        self.transmissions += reals
+    def _explain(self, now: float, datagram: bytes, run: int, sender: int, host: str) -> None:
+        """Find out why a neighbour's datagram was refused."""
+        own, who = self._roll.own, f"host {self._roll.names[sender]!r} at {host}"
+        check = self._seal.is_genuine if self._seal else None
+        if fault := troubles.refusal(own, self._host.network, run, datagram, check, who):
+            self._roll.refused(now, sender, host, *fault)
+        elif run == self._driver.plan.run:
+            self._roll.heard_from(sender)
+
+    def _deliver(self, now: float, datagram: bytes, claimed: tuple[int, int] | None) -> bool:
+        """Return whether it was valid."""
+        driver = self._driver
+        if self._seal:
+            opened = self._seal.open(now, datagram, self._senders)
+            self._send_handshakes()
+            if not opened:
+                return False
+            sender, datagram = opened
+        elif claimed and claimed[0] == driver.plan.run and claimed[1] in self._senders:
+            sender = claimed[1]
+        else:
+            self._invalid += 1
+            return False
+        self._roll.heard_from(sender)
+        invalid = driver.invalid
+        driver.deliver(now, datagram, (sender,))
+        if valid := driver.invalid == invalid:
+            self._heard[sender] = now
+        self._arm()
+        return valid
+
+    def _take_in_strangers(self, now: float) -> None:
+        """A fixed list cannot grow, so start the protocol afresh with a longer one."""
+        node = self._agent.plan
+        if self._driver.plan.discover or self._heard.keys() <= set(node.neighbours):
+            return
+        wanted = {*map(address_of, self._host.neighbours), *self._up()}
+        self._heard = {a: at for a, at in self._heard.items() if a in wanted or now - at < GRACE}
+        node = node._replace(neighbours=sorted(wanted | self._heard.keys()), life=node.life + 1)
+        self._invalid += self._driver.invalid
+        self._driver = Driver(replace(self._driver.plan, nodes=[node]), self._transmit)
+        self._agent = self._driver.agents[self._address]
+        self._driver.start(now)
+        self._arm()
+
+    # Other hosts, and watchers.
+
+    def _hear_host(self, now: float, frame: bytes, host: str) -> None:
+        heard = self._frames.read(frame)
+        if heard is None:
+            self._invalid += 1
+        elif isinstance(heard.body, Card):
+            self._roll.take(now, heard.body, heard, host)
+            self._follow_roll()
+        elif isinstance(heard.body, Question) and heard.network == self._frames.network:
+            self._owed.add(Report if heard.genuine else Card)
+            if heard.genuine:
+                self._questions.append((heard.body.token[:16], now))
+
+    def _groups(self) -> set[str]:
+        # Its own too, to notice a second host with its id and sockets that have gone deaf.
+        return {CALLS, *map(group_of, (self._address, *self._roll.names))}
+
+    def _follow_roll(self) -> None:
+        names = self._roll.names.keys()
+        if names == self._senders:
+            return
+        if self._seal:
+            for address in self._senders - names:
+                self._seal.forget(address)
+            for address in names:
+                self._seal.admit(address)
+        self._senders = set(names)
+        self._heard = {each: at for each, at in self._heard.items() if each in names}
+        self._sockets.listen(self._groups())
+
+    def _report(self, leaving: bool = False) -> None:
+        if echoes := tuple(token for token, at in self._questions if self._now() - at < _WATCHED):
+            self._sockets.send(REPORTS, self._frames.write(Report(self.status(), leaving, echoes)))
+
+    def _tick(self) -> None:
+        # Uneven, so that hosts do not all answer at once.
+        self._ticker = self._loop.call_later(_TICK * random.uniform(0.7, 1.3), self._tick)
+        now, sockets, roll = self._now(), self._sockets, self._roll
+        was_out = bool(sockets.fault)
+        sockets.check()
+        if was_out and not sockets.fault:
+            roll.start_again()
+        self._outage.update(now, [("interface", 0)] if sockets.fault else [])
+        self._take_in_strangers(now)
+        roll.update(now, self._up())
+        self.troubles = dict.fromkeys(self._outage.longer(now, _BLINK), sockets.fault)
+        self.troubles |= roll.troubles(now, silence_explained=bool(self.troubles))
+        if card := roll.card(now):
+            sockets.send(CALLS, self._frames.write(card))
+        if Report in self._owed:
+            self._report()
+        if Card in self._owed:
+            sockets.send(REPORTS, self._frames.write(roll.own))
+        self._owed.clear()
+        if self._seal:
+            self._seal.remind(now)
+            self._send_handshakes()
+        self._changed()

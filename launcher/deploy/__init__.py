@@ -1,6 +1,2 @@
-"""Nodes on real hosts: `hopnet hosts` writes their settings and `hopnet node` runs one."""
-
-from launcher.deploy.service import run_node
-from launcher.deploy.settings import write_hosts
-
-__all__ = ["run_node", "write_hosts"]
+"""Nodes on real hosts: `hopnet hosts` writes their settings, `hopnet node` runs one and
+`hopnet watch` shows them all. Only `hosts` may need a package other than msgpack."""

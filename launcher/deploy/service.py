@@ -1,149 +1,134 @@
-"""`hopnet node`: a lone node between standard input and standard output.
+"""`hopnet node`: a lone node between standard input and its two outputs.
 
-Both streams are served by threads, so that they may be files, pipes or terminals and so that a
-reader who falls behind never holds the node up. Neither queues: the writer takes the newest
-estimate, and the reader waits for each reading to be taken.
+Threads serve the streams, so that they may be files, pipes or terminals. Readings do not queue,
+for the reader waits for each to be taken, and of status lines only the newest waits.
 """
 
 import asyncio
 import json
 import math
 import os
+import select
 import signal
-import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import redirect_stderr, redirect_stdout, suppress
 
-import uvloop
-
-from hopnet.driver import Plan
-from hopnet.errors import InputError, RunError, explain
-from hopnet.live.lone import LoneNode
+from hopnet.errors import InputError, RunError
+from hopnet.live.lone import Host, LoneNode
 from hopnet.live.multicast import Air
-from hopnet.values import Value, Vector, as_value, columns_of
-from launcher.deploy.settings import parse_reading, read_key, read_settings
+from hopnet.values import as_value, columns_of
+from launcher.deploy.lifetime import Lifetime
+from launcher.deploy.log import Log
+from launcher.deploy.settings import parse_reading
+from launcher.deploy.streams import Outlet
 
 _LINE_GAP = 0.05
+_HEARTBEAT = 10.0
 _LONGEST_LINE = 16_384
-_WARNINGS = 20
+_NEWS = ("estimate", "reading", "settled", "neighbours", "covers", "troubles")
+_INPUT = "standard input"
 
 
-def _plain(value: Value) -> Any:
-    if isinstance(value, Vector):
-        return [_plain(item) for item in value]
-    return value if math.isfinite(value) else None
+def _lines() -> Iterator[bytes]:
+    """Standard input's lines with their ends, each cut short once it is too long."""
+    rest = b""
+    while True:
+        try:
+            # Not sys.stdin: a thread blocked in that would trip the interpreter's exit.
+            block = os.read(0, _LONGEST_LINE)
+        except BlockingIOError:
+            select.select([0], [], [])
+            continue
+        except OSError:
+            block = b""
+        if not block:
+            break
+        *whole, rest = (rest + block).split(b"\n")
+        yield from (line + b"\n" for line in whole)
+        rest = rest[:_LONGEST_LINE]
+    if rest:
+        yield rest
 
 
 class Service:
-    def __init__(self, plan: Plan, air: Air, key: bytes | None) -> None:
-        self._loop = asyncio.get_running_loop()
-        self._name = plan.nodes[0].name
-        self._done: asyncio.Future[None] = self._loop.create_future()
-        self._changed = threading.Event()
-        self._warnings = 0
-        self._loop.set_exception_handler(
-            lambda loop, context: self._end(
-                context.get("exception") or RunError(context["message"])
-            )
-        )
-        for number in (signal.SIGTERM, signal.SIGINT):
-            self._loop.add_signal_handler(number, self._end)
-        self._node = LoneNode(plan, air, key, self._changed.set)
+    def __init__(self, host: Host, air: Air, key: bytes | None, errors: Outlet) -> None:
+        self._loop, self._lifetime = asyncio.get_running_loop(), Lifetime()
+        self._columns = columns_of(host.reading)
+        self._output, self._errors = Outlet(1, 1, self._lifetime.output_failed), errors
+        self._log = Log(errors.write)
+        self._look: asyncio.Handle | None = None
+        self._looked_at = self._printed_at = -math.inf
+        self._news: list[object] = []
+        self._neighbours: set[str] = set()
+        self._node = LoneNode(host, air, key, self._changed)
 
     async def serve(self) -> None:
-        for job in (self._read_readings, self._write_estimates):
-            threading.Thread(target=job, daemon=True).start()
-        node, unsent = self._node, False
-        # Each neighbour's first datagrams are refused until it has proved that it is live.
-        tolerated = 10 + 4 * len(node.driver.plan.nodes[0].neighbours)
+        threading.Thread(target=self._read_readings, daemon=True).start()
         try:
-            while not (await asyncio.wait([self._done], timeout=1))[0]:
-                if node.send_error and not unsent:
-                    unsent = True
-                    self._warn(f"cannot send, and will keep trying: {node.send_error}")
-                if node.invalid > tolerated:
-                    tolerated = 10 * node.invalid
-                    self._warn(
-                        f"{node.invalid:,} datagrams refused; do the neighbours have the same key, "
-                        "network, protocol and number of columns, and do they list this node?"
-                    )
-            self._done.result()
+            await self._lifetime.over
         finally:
             self._node.leave()
+            self._output.drain(0.2)
 
-    def _end(self, error: BaseException | None = None) -> None:
-        if not self._done.done():
-            self._done.set_exception(error) if error else self._done.set_result(None)
+    def _changed(self) -> None:
+        if not self._look:
+            wait = max(0.0, self._looked_at + _LINE_GAP - time.monotonic())
+            self._look = self._loop.call_later(wait, self._show)
 
-    def _warn(self, text: str) -> None:
-        self._warnings += 1
-        if self._warnings <= _WARNINGS:
-            last = "; no more warnings will be shown" if self._warnings == _WARNINGS else ""
-            with suppress(OSError):
-                os.write(2, f"warning: {text}{last}\n".encode(errors="backslashreplace"))
+    def _show(self) -> None:
+        self._look, self._looked_at = None, (now := time.monotonic())
+        status = self._node.status().plain()
+        news = [status[key] for key in _NEWS]
+        if news != self._news or now - self._printed_at >= _HEARTBEAT:
+            self._news, self._printed_at = news, now
+            self._output.write(json.dumps({"id": None, "time": time.time()} | status) + "\n")
+        before, self._neighbours = self._neighbours, set(status["neighbours"])
+        for name in sorted(before ^ self._neighbours):
+            change = "has gone" if name in before else "is up"
+            self._log.event(now, "note", "neighbours", f"neighbour {name!r} {change}")
+        self._log.update(now, self._node.troubles)
+        if self._errors.dropped and self._errors.idle:
+            lost, self._errors.dropped = self._errors.dropped, 0
+            self._errors.write(f"note: {lost:,} lines were lost while nobody read this stream\n")
 
     def _read_readings(self) -> None:
-        # A stream of our own: a thread blocked in sys.stdin would trip the interpreter's exit.
-        with suppress(OSError, RuntimeError), open(0, "rb", closefd=False) as stream:
+        with suppress(RuntimeError, CancelledError):  # the loop has closed
             number = 0
-            while line := stream.readline(_LONGEST_LINE):
-                number += 1
-                try:
-                    if len(line) == _LONGEST_LINE:
-                        while line and not line.endswith(b"\n"):
-                            line = stream.readline(_LONGEST_LINE)
-                        raise InputError("it is too long")
-                    if text := line.decode("utf-8-sig", errors="replace").strip():
-                        asyncio.run_coroutine_threadsafe(self._take(text), self._loop).result()
-                except InputError as error:
-                    self._warn(f"line {number} of standard input is ignored: {str(error)[:200]}")
+            for number, line in enumerate(_lines(), 1):
+                asyncio.run_coroutine_threadsafe(self._take(number, line), self._loop).result()
+            if number:
+                text = f"the readings have ended at line {number}; the last one goes on counting"
+                self._loop.call_soon_threadsafe(self._log.event, time.monotonic(), "note", "", text)
 
-    async def _take(self, text: str) -> None:
-        reading = as_value(parse_reading(text))
-        if columns_of(reading) != (columns := columns_of(self._node.reading)):
-            raise InputError(f"it must be {f'a list of {columns}' if columns else 'one number'}")
+    async def _take(self, number: int, line: bytes) -> None:
         try:
+            if len(line) > _LONGEST_LINE:
+                raise InputError("it is too long")
+            if not (text := line.decode("utf-8-sig", errors="replace").strip()):
+                return
+            if not line.endswith(b"\n"):
+                raise InputError("it has no newline, so it may have been cut off")
+            reading = as_value(parse_reading(text))
+            if columns_of(reading) != (wanted := self._columns):
+                raise InputError(f"it must be {f'a list of {wanted}' if wanted else 'one number'}")
             self._node.change_reading(reading)
+        except InputError as error:
+            text = f"line {number} of {_INPUT} is ignored: {str(error)[:200]}"
+            self._log.event(time.monotonic(), "warning", _INPUT, text)
         except RunError as error:
-            self._end(error)
-
-    def _write_estimates(self) -> None:
-        node, printed = self._node, None
-        while self._changed.wait():
-            self._changed.clear()
-            state = {"estimate": _plain(node.estimate), "reading": _plain(node.reading)}
-            if state != printed:
-                printed = state
-                counts = {"transmissions": node.transmissions, "invalid": node.invalid}
-                line = json.dumps({"id": self._name, "time": time.time(), **state, **counts})
-                try:
-                    os.write(1, f"{line}\n".encode())
-                except OSError as error:
-                    failure = RunError(f"cannot write to standard output: {explain(error)}")
-                    quiet = isinstance(error, BrokenPipeError)
-                    self._loop.call_soon_threadsafe(self._end, None if quiet else failure)
-                    return
-            time.sleep(_LINE_GAP)
+            self._lifetime.end(error)
 
 
-def run_node(
-    path: Path | None,
-    options: Mapping[str, Any],
-    overrides: Sequence[str],
-    key_file: Path | None,
-    no_key: bool,
-) -> None:
-    plan, air = read_settings(path, options, overrides)
-    key = read_key(key_file, air, no_key)
+def run_node(host: Host, air: Air, key: bytes | None, errors: Outlet) -> None:
     # In the background of a terminal, reading should fail rather than stop the node.
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)
-    sys.stdout = sys.stderr  # what a user's protocol prints must not mix with the JSON
 
     async def serve() -> None:
-        await Service(plan, air, key).serve()
+        await Service(host, air, key, errors).serve()
 
-    uvloop.run(serve())
+    # What a user's protocol prints must neither mix with the JSON nor block.
+    with redirect_stdout(errors), redirect_stderr(errors):
+        asyncio.run(serve())
