@@ -46,6 +46,7 @@ class Ready:
 class Start:
     origin: float  # time zero on the machine's monotonic clock
     interval: float  # the least time between reports
+    share: float  # the most of a CPU that they may take
     end: float  # when to stop for good
 
 

@@ -12,6 +12,7 @@ import os
 import signal
 import socket
 import sys
+import time
 import traceback
 from contextlib import suppress
 from dataclasses import replace
@@ -50,7 +51,7 @@ class Worker:
         asyncio.get_running_loop().set_exception_handler(self._on_error)
         self._channel = Channel(sock, self._act)
         self._frozen = True  # until the start
-        self._played = -1.0
+        self._played, self._report_cost = -1.0, 0.0
         self._report_at = self._end = math.inf
 
     def set_up(self) -> None:
@@ -89,7 +90,9 @@ class Worker:
             if self._channel.behind:
                 self._reporter.hold_back()
             else:
+                began = time.process_time()
                 self._send_report(exact=False)
+                self._report_cost += (time.process_time() - began - self._report_cost) / 2
             self._plan_report()
         cue = self._script[0].at if self._script else math.inf
         self._station.set_alarm(min(cue, self._report_at, self._end), self._act)
@@ -118,7 +121,7 @@ class Worker:
     def _obey(self, command: object) -> None:
         match command:
             case Start():
-                self._frozen, self._interval, self._end = False, command.interval, command.end
+                self._frozen, self._start, self._end = False, command, command.end
                 self._station.origin = command.origin
                 if self._state == "running":
                     self._station.start(command.origin)
@@ -189,9 +192,9 @@ class Worker:
             self._report_at = min(self._report_at, self._station.now())
 
     def _plan_report(self) -> None:
-        """Report on a grid common to all workers, which coarsens as the run gets longer."""
-        now, step = self._station.now(), self._interval
-        while step < min(now / 40, 0.05):
+        """Report on a grid common to all workers, which coarsens with time and with cost."""
+        now, step = self._station.now(), self._start.interval
+        while step < max(min(now / 40, 0.05), self._report_cost / self._start.share):
             step *= 2
         self._report_at = now + 1.25 * step - (now + step / 4) % step
 

@@ -20,6 +20,7 @@ from launcher.cluster.crew import Crew
 from launcher.cluster.monitor import Monitor
 from launcher.cluster.process import WorkerProcess
 from launcher.cluster.pulse import BEAT, LONG_STALL, Pulse
+from launcher.scenario import machine
 
 _ANSWER_WITHIN = 20.0
 _SILENCE = 1.0
@@ -78,9 +79,9 @@ class LiveRun:
         await self._answers(lambda: crew.processes, _ANSWER_WITHIN + 0.5 * len(crew.processes))
         self.judge.sample(0.0)
         # Often enough for a smooth trace, seldom enough to cost a few percent of the CPU.
-        interval = max(0.01, 0.002 * size, 2.5e-5 * len(self.experiment.graph.links) - 0.015)
+        interval, share = max(0.01, 0.002 * size), 0.03 * min(1, machine.cpus() / size)
         self._pulse = Pulse()
-        crew.start = Start(monotonic(), interval, self.experiment.after or math.inf)
+        crew.start = Start(monotonic(), interval, share, self.experiment.after or math.inf)
         crew.tell(crew.start)
         self._awaited = set(crew.running())
 
