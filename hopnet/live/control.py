@@ -28,13 +28,18 @@ class Cue(NamedTuple):
 
 @dataclass(frozen=True)
 class Setup:
-    """Open your sockets, then say that you are ready."""
+    """Make your nodes. A spare then says that it is ready, and opens its sockets on its cue."""
 
     plan: Plan
     air: Air
     script: list[Cue]
     alone: bool  # the process is its one node: a crash kills it, and a pause stops it
     birth: int | None = None  # a spare's cue
+
+
+@dataclass(frozen=True)
+class Open:
+    """Open your sockets, then say that you are ready."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Ready:
 class Start:
     origin: float  # time zero on the machine's monotonic clock
     interval: float  # the least time between reports
-    share: float  # the most of a CPU that they may take
+    crowd: float  # workers for each CPU, or 1
     end: float  # when to stop for good
 
 

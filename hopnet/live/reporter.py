@@ -12,9 +12,9 @@ _MOST_NUMBERS = 4_000_000  # 32 MB
 
 
 class Reporter:
-    def __init__(self, plan: Plan, air: Air, deaf: bool) -> None:
+    def __init__(self, plan: Plan, air: Air) -> None:
         self.report = Report()
-        self.station = Station(plan, air, self._on_sent, self._on_change, deaf)
+        self.station = Station(plan, air, self._on_sent, self._on_change)
         self._vectors = bool(plan.columns)
         self._told = dict.fromkeys(("injected", "kernel", "invalid", "deliveries"), 0)
         self._kernel_drops, self._drops_read_at = 0, 0.0

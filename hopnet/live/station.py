@@ -17,7 +17,7 @@ _TICK = 0.001  # uvloop's clock moves in steps of this
 
 
 class Station:
-    """Listens from construction, acts from `start`. Callbacks raise to the loop's handler."""
+    """Acts from `start`, or listens earlier with `open`. Callbacks raise to the loop's handler."""
 
     def __init__(
         self,
@@ -25,12 +25,8 @@ class Station:
         air: Air,
         sent: Callable[[float, int, int, int], None] | None = None,
         observe: Observer | None = None,
-        deaf: bool = False,
     ) -> None:
-        """`sent` gets the time, the sender, the real numbers and the bytes of each datagram.
-
-        A `deaf` station opens no socket, and cannot be started.
-        """
+        """`sent` gets the time, the sender, the real numbers and the bytes of each datagram."""
         self.driver = Driver(plan, self.transmit, observe)
         self.origin = 0.0
         self.unsent = 0
@@ -45,10 +41,8 @@ class Station:
         self._listeners: dict[str, tuple[socket.socket, set[int]]] = {}
         self._echoes: list[tuple[socket.socket, set[int]]] = []
         self._air = air
-        if not deaf:
-            self._open()
 
-    def _open(self) -> None:
+    def open(self) -> None:
         air = self._air
         heard: dict[str, set[int]] = {}
         for node in self.driver.plan.nodes:
@@ -70,6 +64,8 @@ class Station:
 
     def start(self, origin: float) -> None:
         """Switch the nodes on. Their clocks count from `origin` on the monotonic clock."""
+        if not hasattr(self, "_sender"):
+            self.open()
         self.origin = origin
         self.driver.start(self.now())
         for sock, senders in self._listeners.values():

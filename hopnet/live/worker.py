@@ -25,7 +25,7 @@ from hopnet import offspring
 from hopnet.errors import InputError, RunError, cause_of
 from hopnet.faults import TRANSITIONS, Event
 from hopnet.live.channel import Channel
-from hopnet.live.control import Amend, Cue, Failure, Freeze, Ready, Setup, Start, State, Thaw
+from hopnet.live.control import Amend, Cue, Failure, Freeze, Open, Ready, Setup, Start, State, Thaw
 from hopnet.live.reporter import Reporter
 
 _LOG_LIMIT = 2**20
@@ -62,7 +62,7 @@ class Worker:
         self._script, self._air = setup.script, setup.air
         self._alone, self._birth = setup.alone, setup.birth
         self._state: State = "running" if setup.birth is None else "waiting"
-        self._reporter = Reporter(setup.plan, setup.air, deaf=self._state == "waiting")
+        self._reporter = Reporter(setup.plan, setup.air)
         self._station = self._reporter.station
         if self._state == "waiting":
             self._station.driver.apply(0.0, Event(0.0, "crash", (setup.plan.nodes[0].address,)))
@@ -71,7 +71,8 @@ class Worker:
         # What exists now lives as long as we do; spare the collector from walking it.
         gc.freeze()
         gc.set_threshold(20_000)
-        self._channel.send(Ready())
+        if self._state == "waiting":
+            self._channel.send(Ready())
         self._act()
 
     def _act(self) -> None:
@@ -120,6 +121,9 @@ class Worker:
 
     def _obey(self, command: object) -> None:
         match command:
+            case Open():
+                self._station.open()
+                self._channel.send(Ready())
             case Start():
                 self._frozen, self._start, self._end = False, command, command.end
                 self._station.origin = command.origin
@@ -159,7 +163,7 @@ class Worker:
                 replace(driver.plan, nodes=nodes, medium=driver.medium),
                 self._station.origin,
             )
-            self._reporter = Reporter(plan, self._air, deaf=False)
+            self._reporter = Reporter(plan, self._air)
             self._station = self._reporter.station
             self._station.start(origin)
         elif self._state == "waiting":
@@ -194,7 +198,9 @@ class Worker:
     def _plan_report(self) -> None:
         """Report on a grid common to all workers, which coarsens with time and with cost."""
         now, step = self._station.now(), self._start.interval
-        while step < max(min(now / 40, 0.05), self._report_cost / self._start.share):
+        # Spend 3% of the CPU on reports, or more while a late verdict would waste more than that.
+        cost = self._report_cost * self._start.crowd
+        while step < max(min(now / 40, 0.05), min(cost / 0.03, math.sqrt(cost * now))):
             step *= 2
         self._report_at = now + 1.25 * step - (now + step / 4) % step
 

@@ -24,6 +24,7 @@ from launcher.cluster.timeline import Timeline
 # A spare starts this many seconds before its cue, and earlier for each restart that comes first.
 _NOTICE, _NOTICE_EACH = 4.0, 0.25
 _MOST_SPARES = 64  # or one for each node
+_NODES_IN_WAVE = 2500
 _INSIST = 0.002  # SIGCONT is lost on a process that has not stopped yet, so it is sent again
 
 
@@ -93,11 +94,21 @@ class Crew:
         worker.reap()
         self.processes.remove(worker)
 
+    def waves(self) -> list[list[WorkerProcess]]:
+        """The processes in the order in which to open their sockets, some at a time.
+
+        Linux keeps an interface's groups in a list, newest first, and walks it for each join and
+        leave. Opening in this order and closing in the reverse keeps those walks short.
+        """
+        each = max(1, _NODES_IN_WAVE // len(self.members[0]))
+        return [self.processes[at : at + each] for at in range(0, len(self.processes), each)]
+
     def close(self) -> None:
-        for worker in self.processes:
-            worker.kill()
-        for worker in self.processes:
-            worker.reap()
+        for wave in reversed(self.waves()):
+            for worker in wave:
+                worker.kill()
+            for worker in wave:
+                worker.reap()
 
     def wanted_spare(self, now: float) -> Cue | None:
         """The next restart whose process it is time to start."""

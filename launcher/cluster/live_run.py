@@ -13,7 +13,7 @@ from hopnet.errors import InputError, RunError, cause_of, explain
 from hopnet.experiment import Experiment
 from hopnet.faults import Event, Faults
 from hopnet.judge import OVER_BUDGET, TIME_IS_UP, TIMED_OUT, WENT_SILENT, Judge, Progress
-from hopnet.live.control import Amend, Freeze, Report, Start, Thaw
+from hopnet.live.control import Amend, Freeze, Open, Report, Start, Thaw
 from hopnet.live.multicast import Air, allow_files, reserve_port
 from hopnet.outcome import Outcome, Status
 from launcher.cluster.crew import Crew
@@ -60,7 +60,7 @@ class LiveRun:
 
     async def start(self) -> None:
         """Return once every node is listening and has been told to begin."""
-        crew, size = self._crew, len(self._crew.members)
+        crew, size, nodes = self._crew, len(self._crew.members), self.experiment.graph.size
         allow_files(4 * size)
         try:
             self._port = reserve_port()
@@ -76,12 +76,18 @@ class LiveRun:
             await asyncio.sleep(0)
         while cue := crew.wanted_spare(0.0):
             crew.spawn(cue.event.nodes[0], cue)
-        await self._answers(lambda: crew.processes, _ANSWER_WITHIN + 0.5 * len(crew.processes))
+        for wave in crew.waves():
+            for worker in wave:
+                if not worker.birth:
+                    worker.tell(Open())
+            await self._answers(
+                wave.copy, _ANSWER_WITHIN + 0.5 * len(crew.processes) + nodes / 1000
+            )
         self.judge.sample(0.0)
         # Often enough for a smooth trace, seldom enough to cost a few percent of the CPU.
-        interval, share = max(0.01, 0.002 * size), 0.03 * min(1, machine.cpus() / size)
+        interval, crowd = max(0.01, 0.002 * size), max(1, size / machine.cpus())
         self._pulse = Pulse()
-        crew.start = Start(monotonic(), interval, share, self.experiment.after or math.inf)
+        crew.start = Start(monotonic(), interval, crowd, self.experiment.after or math.inf)
         crew.tell(crew.start)
         self._awaited = set(crew.running())
 

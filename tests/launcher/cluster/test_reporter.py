@@ -12,7 +12,7 @@ async def test_a_report_that_nobody_reads_stays_small_and_keeps_its_totals(monke
     judge = Judge(
         experiment(topology={"kind": "path"}, readings={"values": [0, 2]}, protocol=QUIET)
     )
-    keeper = reporter.Reporter(judge.plan([0, 1], 1), Air(0), deaf=True)
+    keeper = reporter.Reporter(judge.plan([0, 1], 1), Air(0))
     keeper.station.driver.start(0.0)
     for count in range(1001):
         keeper._on_sent(count, count % 2, 3, 30)
