@@ -164,10 +164,12 @@ def _find_elsewhere(name: str, places: Sequence[str]) -> Code:
         if module in _files_of(module, [place]):
             return _read(name, (place,))
     loaded = sys.modules.get(module)
-    if loaded and not (_file_of(loaded) and loaded.__spec__):
+    if loaded and (module == "__main__" or not (_file_of(loaded) and loaded.__spec__)):
         if isinstance(given := getattr(loaded, attribute, None), type):
             return of_class(given)
-    elif module != "__main__":
+        if module != "__main__":
+            return Code(name)
+    else:
         with suppress(Exception):  # which loading it will meet again, and report
             if spec := find_spec(module):
                 file = Path(spec.origin or "")

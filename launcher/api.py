@@ -65,13 +65,18 @@ class _Job:
     """A prepared experiment, its run folder if it has one, and the caller's names for its nodes."""
 
     def __init__(self, graph: Any, readings: Readings, scenario: Any, keys: dict[str, Any]) -> None:
+        capture = keys.pop("capture", False)
         self.prepared, self.nodes = prepare_objects(graph, readings, scenario, keys)
+        if capture:
+            self.prepared = self.prepared.capturing()
         self.engine, self.experiment = self.prepared.scenario.engine, self.prepared.experiment
         self.folder: Path | None = None
 
     def open(self, out: str | Path | None) -> Path | None:
         """Make the run folder, and return where the logs go."""
         if out is None:
+            if self.experiment.capture:
+                raise InputError("capture needs a folder to save in; give out= too")
             return None
         self.folder = create_folder(Path(out))
         save_start(self.folder, self.prepared.scenario.toml(), self.experiment.graph)

@@ -8,6 +8,7 @@ from array import array
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
+from hopnet.capture import Tape
 from hopnet.driver import Plan
 from hopnet.faults import Event
 from hopnet.live.multicast import Air
@@ -35,6 +36,7 @@ class Setup:
     script: list[Cue]
     alone: bool  # the process is its one node: a crash kills it, and a pause stops it
     birth: int | None = None  # a spare's cue
+    capture: bool = False
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ class Report:
     calm: list[bool] = field(default_factory=list)  # which nodes say that they are settled
     settled_at: float | None = None  # since when all of them have
     dropped: dict[str, int] = field(default_factory=dict)
+    tape: Tape | None = None
     deliveries: int = 0
     cpu: float = 0.0  # in seconds, without its start-up
     # Time, sender, real numbers and bytes of each datagram.

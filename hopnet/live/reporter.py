@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 
+from hopnet.capture import Tape
 from hopnet.driver import Agent, Plan
 from hopnet.live.control import Report
 from hopnet.live.multicast import Air
@@ -12,9 +13,12 @@ _MOST_NUMBERS = 4_000_000  # 32 MB
 
 
 class Reporter:
-    def __init__(self, plan: Plan, air: Air) -> None:
+    def __init__(self, plan: Plan, air: Air, capture: bool = False) -> None:
         self.report = Report()
         self.station = Station(plan, air, self._on_sent, self._on_change)
+        if capture:
+            self.station.tape = Tape()
+            self.station.driver.tap = self.station.tape.hear
         self._vectors = bool(plan.columns)
         self._told = dict.fromkeys(("injected", "kernel", "invalid", "deliveries"), 0)
         self._kernel_drops, self._drops_read_at = 0, 0.0
@@ -29,6 +33,7 @@ class Reporter:
             self._kernel_drops, self._drops_read_at = station.kernel_drops(), report.at
         report.estimates, report.terms = driver.read()
         report.calm, report.settled_at = driver.calm(), driver.settled_at
+        report.tape = station.tape.take() if station.tape else None
         counts = {
             "injected": driver.injected,
             "kernel": self._kernel_drops,

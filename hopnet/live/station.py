@@ -6,6 +6,7 @@ import socket
 from collections.abc import Callable
 from time import monotonic
 
+from hopnet.capture import Tape
 from hopnet.driver import Driver, Observer, Plan
 from hopnet.errors import RunError, explain
 from hopnet.live.multicast import Air, allow_files, group_of, kernel_drops
@@ -29,6 +30,7 @@ class Station:
         """`sent` gets the time, the sender, the real numbers and the bytes of each datagram."""
         self.driver = Driver(plan, self.transmit, observe)
         self.origin = 0.0
+        self.tape: Tape | None = None
         self.unsent = 0
         self.send_error = ""
         self._sent = sent
@@ -115,6 +117,8 @@ class Station:
                 self._echoes.append(listener)
             if self._sent:
                 self._sent(now, sender, reals, len(datagram))
+            if self.tape:
+                self.tape.send(now, sender, datagram)
 
     def hear(self, now: float, datagram: bytes, senders: set[int]) -> None:
         self.driver.deliver(now, datagram, senders)

@@ -59,10 +59,9 @@ class Worker:
         if setup.plan.code:
             offspring.adopt_orphans()
             offspring.guard_group()
-        self._script, self._air = setup.script, setup.air
-        self._alone, self._birth = setup.alone, setup.birth
+        self._setup, self._script = setup, setup.script
         self._state: State = "running" if setup.birth is None else "waiting"
-        self._reporter = Reporter(setup.plan, setup.air)
+        self._reporter = Reporter(setup.plan, setup.air, setup.capture)
         self._station = self._reporter.station
         if self._state == "waiting":
             self._station.driver.apply(0.0, Event(0.0, "crash", (setup.plan.nodes[0].address,)))
@@ -147,7 +146,7 @@ class Worker:
 
     def _perform(self, cue: Cue) -> None:
         event, now = cue.event, self._station.now()
-        if self._alone and event.action in TRANSITIONS:
+        if self._setup.alone and event.action in TRANSITIONS:
             self._transform(cue)
             return
         self._station.driver.apply(now, event)
@@ -157,13 +156,13 @@ class Worker:
     def _transform(self, cue: Cue) -> None:
         """A crash, restart, pause or resume of a node that has this process to itself."""
         action, driver = cue.event.action, self._station.driver
-        if cue.number == self._birth:
+        if cue.number == self._setup.birth:
             nodes = [agent.plan for agent in driver.agents.values()]
             plan, origin = (
                 replace(driver.plan, nodes=nodes, medium=driver.medium),
                 self._station.origin,
             )
-            self._reporter = Reporter(plan, self._air)
+            self._reporter = Reporter(plan, self._setup.air, self._setup.capture)
             self._station = self._reporter.station
             self._station.start(origin)
         elif self._state == "waiting":

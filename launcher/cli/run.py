@@ -26,6 +26,9 @@ def run(
     overrides: Overrides = None,
     folder: Out = None,
     as_json: AsJson = False,
+    capture: Annotated[
+        bool, typer.Option("--capture", help="Save every datagram in capture.pcapng, up to 100 MB.")
+    ] = False,
 ) -> None:
     """Run a scenario. With none, the paper's network of 100 nodes."""
     from launcher.cli import terminal
@@ -39,6 +42,7 @@ def run(
         prepared = prepared_from(
             scenario, [*(overrides or []), *([f"engine={engine}"] if engine else [])]
         )
+        prepared = prepared.capturing() if capture else prepared
         chosen, experiment = prepared.scenario.engine, prepared.experiment
         folder = create_folder(folder)
         save_start(folder, prepared.scenario.toml(), experiment.graph)
@@ -51,7 +55,11 @@ def run(
     try:
         save_outcome(folder, summary, experiment, outcome)
     finally:  # neither a full disk nor a closed pipe may cost the other copy
-        print(json.dumps(summary), flush=True) if as_json else terminal.show_summary(summary, out)
+        if as_json:
+            print(json.dumps(summary), flush=True)
+            terminal.show_warnings(summary, err)
+        else:
+            terminal.show_summary(summary, out)
         if outcome.status == "failed":
             complain(outcome.cause)
     (err if as_json else out).print(f"saved in {folder}; see it with: hopnet report {folder}")

@@ -83,7 +83,8 @@ class Crew:
         self._spares[number] += birth is not None
         plan = self._judge.plan(nodes, self._run_id, self._spares[number])
         script = self._concerning(number, self.timeline.pending)
-        worker.ask(Setup(plan, self.air, script, self.alone, birth.number if birth else None))
+        cue, capture = birth.number if birth else None, self._judge.experiment.capture
+        worker.ask(Setup(plan, self.air, script, self.alone, cue, capture))
         if birth:
             self._cast.add(birth.number)
         if self.start:

@@ -82,6 +82,8 @@ class Monitor:
             self._sends.append(sent)
         if report.settled_at is not None and report.settled_at > self._settled_at:
             self._settled_at, self._settled = report.settled_at, None
+        if judge.tape and report.tape:
+            judge.tape.extend(report.tape)
         if report.state == "ended":
             return  # its node is down, or lives on in another process
         nodes = self.members[worker]

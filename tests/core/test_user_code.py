@@ -130,6 +130,7 @@ def test_workers_take_the_standard_library_before_the_users_path(importable):
         ("absent:Mine", "no module named 'absent' in .*protocol.folder"),
         ("mine.py:Mine", "as in mine:Mine"),
         ("mine:Yours", r"mine\.py defines no 'Yours'"),
+        ("math:pi", "not a subclass"),
         ("broken:Mine", "SyntaxError.*line 1"),
         ("__main__:Mine", "script or a notebook"),
     ],

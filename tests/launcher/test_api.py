@@ -27,6 +27,15 @@ def test_tables_name_the_graphs_own_nodes_and_the_folder_replays(tmp_path):
     assert run(scenario=first.folder / "scenario.toml").trace == first.trace
 
 
+def test_a_live_capture_holds_every_datagram(tmp_path):
+    result = run(nx.path_graph(3), [0, 1, 5], capture=True, out=tmp_path)
+    packets = (tmp_path / "capture.pcapng").read_bytes().count(bytes([239, 192, 0]))
+    assert packets >= result.datagrams > 0
+    assert result.late >= 0
+    with pytest.raises(InputError, match="out="):
+        run(nx.path_graph(3), capture=True)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
