@@ -51,7 +51,9 @@ def main() -> None:
         try:
             from hopnet import guest
 
-            guest.load("cli.app").main()
+            # A small box has neither Typer nor the memory for it.
+            light = sys.argv[1:2] in (["node"], ["watch"], ["--version"])
+            guest.load("deploy.commands" if light else "cli.app").main()
         finally:
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, signal.SIG_IGN)

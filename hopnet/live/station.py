@@ -18,7 +18,7 @@ _TICK = 0.001  # uvloop's clock moves in steps of this
 
 
 class Station:
-    """Acts from `start`, or listens earlier with `open`. Callbacks raise to the loop's handler."""
+    """Listens from `open`, acts from `start`. Callbacks raise to the loop's handler."""
 
     def __init__(
         self,
@@ -66,8 +66,6 @@ class Station:
 
     def start(self, origin: float) -> None:
         """Switch the nodes on. Their clocks count from `origin` on the monotonic clock."""
-        if not hasattr(self, "_sender"):
-            self.open()
         self.origin = origin
         self.driver.start(self.now())
         for sock, senders in self._listeners.values():

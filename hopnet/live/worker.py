@@ -164,6 +164,7 @@ class Worker:
             )
             self._reporter = Reporter(plan, self._setup.air, self._setup.capture)
             self._station = self._reporter.station
+            self._station.open()
             self._station.start(origin)
         elif self._state == "waiting":
             return  # it is for an earlier life

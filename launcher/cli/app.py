@@ -20,6 +20,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     study.report,
     about.scenarios,
     deploy.node,
+    deploy.watch,
     deploy.hosts,
     about.doctor,
 )
@@ -62,8 +63,7 @@ def _options(
 
 def main() -> None:
     """`hopnet.__main__` calls this, and deals with signals and with what nobody foresaw."""
-    # Commands that print for as long as they run must learn that their reader has gone.
-    guard_streams(endless=sys.argv[1:2] in (["node"], ["watch"]))
+    guard_streams()
     try:
         app(prog_name="hopnet")
     except (InputError, RunError, OSError) as error:

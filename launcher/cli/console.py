@@ -34,20 +34,19 @@ class _Outlet(io.FileIO):
         return written
 
 
-def guard_streams(endless: bool) -> None:
+def guard_streams() -> None:
     """Let the standard streams outlast a closed pipe or terminal, and take any name."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         elif stream is getattr(sys, f"__{name}__"):
-            stream.reconfigure(errors="backslashreplace")
-            if not endless:
-                outlet = _Outlet(stream.fileno(), "w", closefd=False)
-                outlet.was_terminal = outlet.isatty()
-                buffer = io.BufferedWriter(outlet)
-                text = io.TextIOWrapper(buffer, stream.encoding, stream.errors, line_buffering=True)
-                setattr(sys, name, text)
+            outlet = _Outlet(stream.fileno(), "w", closefd=False)
+            outlet.was_terminal = outlet.isatty()
+            buffer, errors = io.BufferedWriter(outlet), "backslashreplace"
+            setattr(
+                sys, name, io.TextIOWrapper(buffer, stream.encoding, errors, line_buffering=True)
+            )
 
 
 class _Console(Console):
