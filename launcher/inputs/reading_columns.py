@@ -14,7 +14,10 @@ from launcher.inputs.text.numerals import is_number
 
 Wanted: TypeAlias = str | int | list[str | int]
 
-_ID_LIKE = re.compile(r"node|sensor|station|mote|device|agent|host|site|addr|^id|(?<!hum)id$")
+_ID_LIKE = re.compile(
+    r"(?:node|sensor|station|mote|device|agent|host|site)(?:no|nr|num|number|name|code|index)?$"
+    r"|addr|^id|(?<!hum)(?<!gr)(?<!val)id$"
+)
 _COUNTER_LIKE = re.compile(
     r"(?:row|line|record|seq|s|serial)?(?:no|nr|n|num|number|id)?|index|idx|i"
 )
@@ -96,8 +99,9 @@ def _id_column(table: Table, known: set[str], values: list[int]) -> int | None:
     best = next(index for index, count in matches.items() if 2 * count >= max(matches.values()))
     names = list(table.ids(best))
     timed = bool(table.header) and is_time_name(table.header[best])
-    counts = any(names == [str(n + first) for n in range(len(names))] for first in (0, 1))
-    if not (timed or counts) or not matches[best]:
+    counts = not _is_words(table, best) and _counts_rows(table, best)
+    unsure = timed or counts or (table.header and not _named_as_id(table, best))
+    if not (unsure and matches[best]):
         return best
 
     counter = not table.header or timed or _COUNTER_LIKE.fullmatch(table.keys[best])
@@ -106,7 +110,7 @@ def _id_column(table: Table, known: set[str], values: list[int]) -> int | None:
         for index in table.used
         if index not in (best, *values)
         and (values or sum(not _is_words(table, i) for i in table.used if i != best) > 1)
-        and (_named_as_id(table, index) or (counter and not _named_as_id(table, best)))
+        and (_named_as_id(table, index) or (counter and counts and not _named_as_id(table, best)))
         and not (table.header and table.keys[index] in COORDINATES)
         and matching(index) >= max(2, matches[best])
         and list(table.ids(index)) != names
@@ -152,6 +156,11 @@ def _named_as_id(table: Table, index: int) -> bool:
     return key in ID_NAMES or bool(_ID_LIKE.search(key))
 
 
+def _counts_rows(table: Table, index: int) -> bool:
+    numbers = list(filter(is_number, table.cells(index)))
+    return any(numbers == [str(n + first) for n in range(len(numbers))] for first in (0, 1))
+
+
 def _is_words(table: Table, index: int) -> bool:
     return not any(map(is_number, table.cells(index)))
 
@@ -165,8 +174,8 @@ def _only_candidate(table: Table, id_column: int | None, times: Collection[int])
         numeric = [
             i for i in numeric if table.header[i] and table.keys[i] not in (*position, *ID_NAMES)
         ]
-        if len(numeric) > 1 and id_column and table.keys[0] in ("no", "nr", "row", "index"):
-            numeric = [index for index in numeric if index]
+        counters = [i for i in numeric if _COUNTER_LIKE.fullmatch(table.keys[i])]
+        numeric = [i for i in numeric if not (i in counters and _counts_rows(table, i))] or numeric
     if len(numeric) == 1 or len(free) == 1:
         return (numeric or free)[0]
     cause = "no column looks like readings"

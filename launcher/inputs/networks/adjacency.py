@@ -13,7 +13,7 @@ from launcher.inputs.text.decoding import TextFile, quoted
 from launcher.inputs.text.names import LIST_NAMES, key_of
 
 # A node and its degree, and then its first neighbour with attributes.
-MULTILINE = r"\A(#.*\n\s*)*(.* 0\n)*[^\n{#]* [1-9]\d*\n(\(.*\)|[^\s(]+) \{.*\}\n"
+MULTILINE = r"\A(#.*\n\s*)*(.* 0 *\n)*[^\n{#]* [1-9]\d* *\n *(\(.*\)|[^\s(]+) \{.*\} *\n"
 
 _BY_NETWORKX = re.compile(r"#.*\n# GMT \w{3} \w{3} ")
 _COLON = re.compile(r'\s*("[^"]*"|\(.*?\)|[^\s,;]+?)\s*:(?:\s+|$)[\[{]?(.*?)[\]}]?[,;]?\s*')
@@ -148,7 +148,7 @@ def read_multiline(file: TextFile, draft: Draft) -> None:
                     )
                 continue
             *words, degree = cells_of(bare, SPACES) or [""]
-            if not (words and _is_count(degree)) or bare != text:
+            if not (words and _is_count(degree)) or text.rstrip().endswith("}"):
                 raise InputError(
                     f"{draft.where(line)}: expected a node and its number of neighbours, not "
                     f"{quoted(text)}; mend the line or the number above"

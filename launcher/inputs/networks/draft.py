@@ -106,9 +106,9 @@ class Draft:
             )
 
     def add_link(self, source: str, target: str, attributes: Attributes, place: Place) -> None:
-        ends = self._links.ends
-        ends.append(self.number(source, place))
-        ends.append(self.number(target, place))
+        ends, known = self._links.ends, self._numbers.get
+        ends.append(known(source) or self.number(source, place))
+        ends.append(known(target) or self.number(target, place))
         if attributes and source != target and not QUALITY_NAMES.isdisjoint(attributes):
             qualities = {key: attributes[key] for key in QUALITY_NAMES if key in attributes}
             if self.link_quality:

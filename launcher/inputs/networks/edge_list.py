@@ -21,8 +21,8 @@ _OR_LISTS = 'or set topology.format = "adjacency" if each row lists a node\'s ne
 
 
 def read_edge_list(table: Table, draft: Draft) -> None:
-    annotated = bool(re.search(r"(?m)[\s,;]\{('.*)?\}$", table.file.head))
-    if re.match(r"(#.*\n\s*)*.*[\s,;]\{('.*)?\}\n", table.file.head):
+    annotated = bool(re.search(r"(?m)[\s,;]\{('.*)?\} *$", table.file.head))
+    if re.match(r"(#.*\n\s*)*.*[\s,;]\{('.*)?\} *\n", table.file.head):
         table = table.untitled()
     table, declared = (table, []) if annotated else _without_counts(table, draft)
     arrows = not table.header and any(_has_arrow(row) for row in table.rows)

@@ -108,7 +108,7 @@ def _check_the_choice(table: Table, draft: Draft, used: list[int]) -> None:
 
 
 def _is_rival(rival: _Pair, ours: _Pair, headed: bool) -> bool:
-    if rival.words and rival.overlap > ours.overlap:
+    if rival.words and len(rival.names) > 2 and rival.overlap > ours.overlap:
         return True
     sources, targets = set(ours.sources), set(ours.targets)
     if ours.columns[0] in rival.columns:  # is there a label between the ends?

@@ -8,11 +8,12 @@ from itertools import islice
 
 import numpy as np
 
+from hopnet.errors import InputError
 from hopnet.graph import Floats, Ints
 from launcher.inputs.networks.draft import Draft
 from launcher.inputs.tables.header import trimmed
 from launcher.inputs.tables.table import Table
-from launcher.inputs.text.decoding import counted
+from launcher.inputs.text.decoding import at, counted, quoted, shown
 from launcher.inputs.text.names import whole_ids
 from launcher.inputs.text.numerals import is_missing, is_number, parse
 
@@ -148,6 +149,30 @@ def find_matrix(table: Table, draft: Draft) -> Matrix | None:
                 replace(matrix, notes=table.notes if start > bool(heading and names) else ())
             )
     return max(found, key=lambda matrix: matrix.evident, default=None)
+
+
+def refuse_damaged(table: Table) -> None:
+    """Refuse a table that is a matrix but for a cell, a row or a column."""
+    top = list(islice(table.from_top(), 200))
+    if table.width < 4 or len(top) > table.width + 4:
+        return
+    words = [{cell for cell in row if _numbers([cell]) is None} for _, row in top[:3]]
+    names = {name for heading in words if len(heading) > 2 for name in heading}
+    rows = [(line, row) for line, row in top if len(names.intersection(row)) < 3]
+    sides = ({row[column] for _, row in rows if column < len(row)} for column in table.used[:200])
+    labels = max((side & names for side in sides), key=len)
+    cells = [(line, cell) for line, row in rows for cell in row if cell and cell not in labels]
+    odd = [(line, cell) for line, cell in cells if _numbers([cell]) is None]
+    if len(odd) == 1 and len(rows) == table.width - (len(labels) > 2):
+        raise InputError(
+            f"{at(table.path, odd[0][0])}: {quoted(odd[0][1])} is not a number, in what looks like "
+            'a matrix; mend it, or set topology.format = "edges"'
+        )
+    if len(labels) > max(2, table.width / 2) and 4 * len(odd) < len(cells):
+        raise InputError(
+            f"{shown(table.path)}: looks like a matrix with names, but is not a square of numbers "
+            'with those above it and on its left; mend it, or set topology.format = "edges"'
+        )
 
 
 def _are_names(names: Sequence[str]) -> bool:

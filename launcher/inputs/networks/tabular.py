@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from launcher.inputs.networks.adjacency import add_lists, find_lists
 from launcher.inputs.networks.draft import Draft
 from launcher.inputs.networks.edge_list import read_edge_list
-from launcher.inputs.networks.matrix import find_matrix
+from launcher.inputs.networks.matrix import find_matrix, refuse_damaged
 from launcher.inputs.networks.position_table import read_positions
 from launcher.inputs.recordings.movement import is_bonnmotion
 from launcher.inputs.tables.table import Table, parse_table
@@ -81,5 +81,7 @@ def _read_as_other(table: Table, draft: Draft) -> bool:
             draft.note('the table is symmetric; if it is a matrix, set topology.format = "matrix"')
         elif matrix and matrix.size > 4 and not (table.header or matrix.could_be_links):
             raise draft.undecided("matrix", "edges")
+        elif not matrix:
+            refuse_damaged(table)
         return False
     return True

@@ -56,6 +56,11 @@ def read_history(
         notes.append(f"{shown(path)}: ignored ids outside the network: {listed(strangers, 5)}")
     if np.isin(series.values, SENTINELS).any():
         notes.append(f"{shown(path)}: a value like -999 counts as a reading; NA marks a gap")
+    if clock.kind == "seconds" and not clock.unit and 35_000 < series.times.min() < 55_000:
+        notes.append(
+            f"{shown(path)}: took the times for seconds; if they are a spreadsheet's days, "
+            "add '(days)' to their column's name"
+        )
     unit = f" in {clock.unit}" if clock.unit and clock.kind == "seconds" else ""
     when = " and ".join(map(table.title, times))
     return History(series, clock, f"times from {when}{unit}, {layout}", strangers, notes)

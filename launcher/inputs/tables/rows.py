@@ -60,7 +60,7 @@ def find_separator(lines: Iterable[str]) -> str:
             # "Room 1,20" could be either, but a header with a comma and no space settles it.
             if rival == SPACES and len(cut[SPACES][0]) < len(cut[","][0]) == len(cut[","][-1]):
                 continue
-            if rival != "," and all(map(is_number, cells)):
+            if rival != "," and all(is_number(cell) and cell[-1] != "," for cell in cells):
                 marks.remove(",")
                 break
     if SPACES in marks and {";", ",", "|"} & set(marks):
@@ -76,8 +76,6 @@ def cells_of(line: str, separator: str) -> list[str]:
     if separator != SPACES:
         reader = csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
         return [clean(cell) for cell in next(reader, [])]
-    if '"' not in line and "#" not in line and "(" not in line:
-        return clean(line).split()
     words = _WORD.findall(clean(line))
     return [bare or inner.replace('""', '"').strip() for inner, remark, bare in words if not remark]
 
@@ -86,7 +84,8 @@ def rows_of(path: Path, lines: Iterable[str], separator: str) -> Iterator[tuple[
     """Each row that is not blank, with its line number."""
     if separator == SPACES:
         for number, line in enumerate(lines, 1):
-            if any(cells := cells_of(line, SPACES)):
+            plain = line.isascii() and '"' not in line and "#" not in line and "(" not in line
+            if any(cells := line.split() if plain else cells_of(line, SPACES)):
                 yield number, cells
         return
     over, plain = False, True

@@ -26,6 +26,8 @@ def links_of(topology):
     ("text", "links"),
     [
         ("1 0.7 0 0\n0 1 0.3 0\n0 0 1 0.4\n0 0 0 1", "0-1 1-2 2-3"),
+        ("0, 1, 0\n1, 0, 1\n0, 1, 0", "0-1 1-2"),
+        ("1, 2\n2, 3", "1-2 2-3"),
         ("2 -1 -1\n-1 1 1e-17\n-1 1e-17 1", "0-1 0-2"),
         ("Our mesh\n0 inf 2\ninf 0 1\n2 1 0", "0-2 1-2"),
         ("3\n- 1 0\n1 - 1\n0 1 -", "0-1 1-2"),
@@ -91,6 +93,8 @@ def test_a_doubtful_file_is_refused_with_the_key_that_reads_it(write, text, keys
     ("text", "message"),
     [
         ("0 1 0 1\n1 0 1 0\n0 1 0 1", "like a matrix, but has 3 rows of 4"),
+        ("0 1 0 1\n1 0 1 0\n0 l 0 1\n1 0 1 0", "line 3: 'l' is not a number"),
+        ("a,b,c,\n0,1,0,a\n1,0,1,b\n0,1,0,c", "matrix with names"),
         ("New York Boston {}\nBoston Salem {}", "line 1.*quote names"),
         ("c ours\np edge 3 2\ne 1 2\ne 2 3", "DIMACS"),
         ("NAME: x\nDIMENSION: 3\nNODE_COORD_SECTION\n1 0 0", "TSPLIB"),
