@@ -202,7 +202,7 @@ class Cluster:
 
         result, cause = await self._call(judge(self._running()))
         if not result.converged:
-            cause = cause if timeout is None else cause.replace("stop.", "")
+            cause = cause if timeout is None else cause.replace("stop.timeout", "timeout")
             raise TimeoutError(f"{cause}; the largest error is {result.max_error:.3g}")
         return result
 

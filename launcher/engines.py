@@ -42,14 +42,15 @@ def _live(experiment: Experiment, logs: Path | None, progress: Progress | None) 
             task.cancel()  # which makes it end its workers and return what it has
 
     with closing(LoopThread()) as thread:
-        done = thread.submit(run_cluster(experiment, logs, progress))
+        done = None
         try:
+            done = thread.submit(run_cluster(experiment, logs, progress))
             while not wait([done], 0.1).done:  # a signal may have gone to another thread
                 pass
         except BaseException as error:
             # After the step in which the run begins, or there would be no outcome.
             thread.loop.call_soon_threadsafe(thread.loop.call_soon, cancel)
-            if not isinstance(error, KeyboardInterrupt):
+            if not (done and isinstance(error, KeyboardInterrupt)):
                 raise
-            return done.result()
-        return done.result()
+            wait([done])
+    return done.result()

@@ -32,7 +32,6 @@ class Station:
         self.origin = 0.0
         self.tape: Tape | None = None
         self.unsent = 0
-        self.send_error = ""
         self._sent = sent
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.Handle | None = None
@@ -77,14 +76,6 @@ class Station:
         self._alarm_at, self._on_alarm = at, callback
         self.arm()
 
-    def close(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-        for sock, _ in self._listeners.values():
-            self._loop.remove_reader(sock)
-            sock.close()
-        self._sender.close()
-
     def kernel_drops(self) -> int:
         return self.unsent + sum(kernel_drops(sock) for sock, _ in self._listeners.values())
 
@@ -106,10 +97,9 @@ class Station:
     def transmit(self, now: float, sender: int, datagram: bytes, reals: int) -> None:
         try:
             self._sender.sendto(datagram, target := self._groups[sender])
-        except OSError as error:
+        except OSError:
             # A full buffer, a firewall or an interface that is down: to the node, plain loss.
             self.unsent += 1
-            self.send_error = explain(error)
         else:
             if listener := self._listeners.get(target[0]):
                 self._echoes.append(listener)
@@ -118,15 +108,12 @@ class Station:
             if self.tape:
                 self.tape.send(now, sender, datagram)
 
-    def hear(self, now: float, datagram: bytes, senders: set[int]) -> None:
-        self.driver.deliver(now, datagram, senders)
-
     def _read(self, sock: socket.socket, senders: set[int]) -> None:
         try:
             datagram = sock.recv(_BUFFER)
         except BlockingIOError:
             return
-        self.hear(monotonic() - self.origin, datagram, senders)
+        self.driver.deliver(monotonic() - self.origin, datagram, senders)
 
     def _on_readable(self, sock: socket.socket, senders: set[int]) -> None:
         # One datagram a turn: a flood on one group cannot starve the others or the timers.

@@ -51,7 +51,7 @@ class Worker:
         asyncio.get_running_loop().set_exception_handler(self._on_error)
         self._channel = Channel(sock, self._act)
         self._frozen = True  # until the start
-        self._played, self._report_cost = -1.0, 0.0
+        self._played, self._up_since, self._report_cost = -1.0, 0.0, 0.0
         self._report_at = self._end = math.inf
 
     def set_up(self) -> None:
@@ -150,7 +150,7 @@ class Worker:
             self._transform(cue)
             return
         self._station.driver.apply(now, event)
-        if self._state == "running":
+        if self._state == "running" and cue.at >= self._up_since:  # no event waits for a node
             self._note(cue, now)
 
     def _transform(self, cue: Cue) -> None:
@@ -175,7 +175,7 @@ class Worker:
             self._note(cue, self._station.now())
         self._state = "ended" if action == "crash" else "paused" if action == "pause" else "running"
         # A report goes first, so that none of our sends is missing from the counts.
-        self._report_at = math.inf
+        self._up_since, self._report_at = self._station.now(), math.inf
         self._send_report(exact=True)
         self._report_soon()
         if self._state == "ended":
