@@ -27,6 +27,8 @@ from hopnet.tracking import Tracker
 from hopnet.values import as_value
 from hopnet.world import World
 
+_PLAYED_ESTIMATES = 200_000
+
 
 class Judge:
     """An engine keeps `estimates` and the counts up to date, and asks for the verdict."""
@@ -54,7 +56,11 @@ class Judge:
         # When, and after how many transmissions, all first agreed since the last event.
         self.agreed: tuple[float, int] | None = None
         self._samples: Thinned[Sample] = Thinned(MAX_SAMPLES)
-        self._frames: Thinned[Frame] = Thinned(MAX_FRAMES)
+        # A recording is played back evenly, so a small network keeps more frames of it.
+        more = (
+            min(MAX_SAMPLES, _PLAYED_ESTIMATES // self.readings.size) if experiment.recording else 0
+        )
+        self._frames: Thinned[Frame] = Thinned(max(MAX_FRAMES, more))
         self._tracker = Tracker(experiment.tolerance)
 
     @property

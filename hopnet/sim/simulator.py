@@ -115,6 +115,9 @@ class Simulator:
         """Give the judge all that its verdict needs."""
         self.read()
         self.judge.sample(self.now)
+        self._read_radios()
+
+    def _read_radios(self) -> None:
         if self._mac and self.experiment.radio:
             self.judge.radio = self._mac.use(self.now)
 
@@ -210,6 +213,7 @@ class Simulator:
             self.read()
             sample = self.judge.sample(self.now)
             if self._progress:
+                self._read_radios()
                 self._progress(self.judge, sample)
 
     def _transmit(self, now: float, sender: int, datagram: bytes, reals: int) -> None:

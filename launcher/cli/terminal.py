@@ -74,6 +74,7 @@ def _panel(judge: Judge, sample: Sample, worst_so_far: float) -> RenderableType:
     span = math.log(max(worst_so_far, 2 * tolerance) / tolerance)
     left = math.log(min(max(sample.max_error, tolerance), 1e300) / tolerance)
     within = int((errors[judge.alive] <= tolerance).sum())
+    airtime = f" in {judge.radio.airtime.sum():,.2f} s of airtime" if judge.radio else ""
     table = Table(box=None, header_style="dim", padding=(0, 0, 0, 3))
     table.add_column("furthest nodes", overflow="ellipsis", no_wrap=True, max_width=24)
     for title in ("estimate", "error", "sent"):
@@ -90,7 +91,7 @@ def _panel(judge: Judge, sample: Sample, worst_so_far: float) -> RenderableType:
         Text(_line(sample), "bold"),
         Padding(ProgressBar(span, max(0.0, span - left), width=60), (0, 3)),
         Text(f"   {within:,} of {judge.alive.sum():,} nodes within {tolerance:g}{_settled(judge)}"),
-        Text(f"   {sample.datagrams:,} datagrams; dropped {_dropped(judge.dropped)}"),
+        Text(f"   {sample.datagrams:,} datagrams{airtime}; dropped {_dropped(judge.dropped)}"),
         table,
     )
 
@@ -163,7 +164,9 @@ def show_summary(summary: dict[str, Any], console: Console) -> None:
     timed = summary["engine"] != "ideal"
     verdict = Text(status, f"bold {_COLOURS.get(status, 'red')}")
     if timed:
-        verdict.append(f" {'in' if status == 'converged' else 'after'} {summary['seconds']:.2f} s")
+        # With stop.after the time is the run's length, and not what the nodes needed.
+        needed = status == "converged" and not summary.get("tracking")
+        verdict.append(f" {'in' if needed else 'after'} {summary['seconds']:.2f} s")
     console.print(verdict)
     rows = {
         "because": summary["cause"] if status == "not-converged" else None,

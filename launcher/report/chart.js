@@ -114,11 +114,21 @@ class Chart {
     const points = [];
     xs.forEach((value, at) => {
       const [x, before] = [this.px(value), points.at(-1)];
-      const event = this.breaks.find((each) => each > xs[at - 1] && each <= value);
-      if (event !== undefined) points.push([this.px(event), before[1]]);
+      const event = at ? this.breaks[firstAfter(this.breaks, xs[at - 1])] : Infinity;
+      if (event <= value) points.push([this.px(event), before[1]]);
       points.push([x, this.py(ys[at])]);
     });
     return points;
+  }
+
+  // Draw only within the axes.
+  clipped(draw) {
+    this.context.save();
+    this.context.beginPath();
+    this.context.rect(this.left - 3, this.top, this.right - this.left + 6, this.bottom - this.top);
+    this.context.clip();
+    draw();
+    this.context.restore();
   }
 
   line(xs, ys, style) {
@@ -146,7 +156,7 @@ class Chart {
     let last = -Infinity;
     positions.forEach((position, at) => {
       const x = Math.round(this.px(position)) + 0.5;
-      if (x - last < 3) return;
+      if (x - last < (positions.length > 100 ? 12 : 3)) return;
       last = x;
       const style = { colour: "event", dash: [2, 3], alpha: positions.length > 20 ? 0.35 : 0.9 };
       this.stroke([[x, this.top], [x, this.bottom]], style);

@@ -1,28 +1,48 @@
-// What each node sent over the whole run: a bar for every node, and a table to sort and search.
+// What each node paid over the whole run: a bar for every node, and a table to sort and search.
 
 const MAX_ROWS = 200;
+const MEASURES = {
+  transmissions: { title: "Transmissions", unit: "transmissions", show: whole },
+  datagrams: { title: "Datagrams", unit: "datagrams", show: whole },
+  bytes: { title: "Bytes", unit: "bytes", show: whole },
+  airtime: { title: "Airtime", unit: "on the air", show: duration },
+  joules: { title: "Energy", unit: "to send and receive", show: joules },
+};
+
+// The measures that this run has. The ideal engine counts no datagrams.
+function measuresOf({ nodes }) {
+  return Object.keys(MEASURES).filter((key) => key === "transmissions" || (nodes[key] && extent(nodes[key])[1] > 0));
+}
+
+function costOf(run, key, node) {
+  return `${MEASURES[key].show(run.nodes[key][node])} ${MEASURES[key].unit}`;
+}
 
 class Costs {
   constructor(run, { choose }) {
-    Object.assign(this, { run, choose, chosen: -1, sortKey: "transmissions", descending: true });
-    const sent = run.nodes.transmissions;
-    this.ranked = sequence(sent.length).sort((one, other) => sent[other] - sent[one]);
-    const [least, most] = extent(sent);
-    this.mean = sent.reduce((sum, each) => sum + each) / sent.length;
-    byId("cost-note").textContent =
-      `${whole(least)} to ${whole(most)} transmissions, mean ${figure(this.mean)}`;
+    const keys = measuresOf(run);
+    const first = keys.includes("joules") ? "joules" : "transmissions";
+    Object.assign(this, { run, choose, chosen: -1, sortKey: first, descending: true });
+    const select = byId("measure");
+    select.append(...keys.map((key) => new Option(MEASURES[key].title, key, false, key === first)));
+    select.hidden = keys.length < 2;
+    select.onchange = () => {
+      this.rank(select.value);
+      this.chart.draw();
+    };
+    this.rank(first);
 
-    this.chart = new Chart(byId("cost-chart"), "Transmissions of each node", () => this.paint());
-    const middles = sequence(sent.length, (rank) => rank + 0.5);
+    this.chart = new Chart(byId("cost-chart"), "The cost for each node", () => this.paint());
+    const middles = sequence(run.names.length, (rank) => rank + 0.5);
     const nodeAt = (pointer) => this.ranked[this.chart.nearest(pointer, middles)];
     this.chart.box.onclick = (pointer) => choose(nodeAt(pointer));
     this.chart.box.onpointermove = (pointer) => {
       const node = nodeAt(pointer);
-      showTip(pointer, [run.names[node], `${whole(sent[node])} transmissions`]);
+      showTip(pointer, [run.names[node], costOf(run, this.measure, node)]);
     };
 
-    this.columns = { name: "Node", degree: "Neighbours", transmissions: "Transmissions" };
-    if (extent(run.nodes.bytes)[1] > 0) Object.assign(this.columns, { datagrams: "Datagrams", bytes: "Bytes" });
+    this.columns = { name: "Node", degree: run.linkChanges ? "First neighbours" : "Neighbours" };
+    for (const key of keys) this.columns[key] = MEASURES[key].title;
     this.columns.error = "Final error";
     for (const [key, title] of Object.entries(this.columns)) {
       const header = byId("nodes").tHead.rows[0].appendChild(element("th"));
@@ -37,11 +57,22 @@ class Costs {
     this.fillTable();
   }
 
+  rank(measure) {
+    const costs = this.run.nodes[measure];
+    const { show, unit } = MEASURES[measure];
+    this.measure = measure;
+    this.ranked = sequence(costs.length).sort((one, other) => costs[other] - costs[one]);
+    this.mean = costs.reduce((sum, each) => sum + each) / costs.length;
+    const mean = (show === whole ? figure : show)(this.mean);
+    byId("cost-note").textContent = `${extent(costs).map((cost) => show(cost)).join(" to ")} ${unit}, mean ${mean}`;
+  }
+
   paint() {
     const { chart, ranked } = this;
-    const sent = this.run.nodes.transmissions;
-    const y = new Scale([0, sent[ranked[0]] * 1.05], { integer: true });
-    chart.axes(new Scale([0, ranked.length], { integer: true }), y, "nodes, busiest first, over the whole run");
+    const sent = this.run.nodes[this.measure];
+    const unit = { airtime: "seconds", joules: "joules" }[this.measure];
+    const y = new Scale([0, sent[ranked[0]] * 1.05], { integer: !unit });
+    chart.axes(new Scale([0, ranked.length], { integer: true }), y, `nodes, busiest first: ${unit ?? this.measure} in the whole run`);
     const width = chart.px(1) - chart.px(0);
     const gap = width > 3 ? Math.max(1, width * 0.15) : 0;
     const bar = (rank, colour, least) => {
@@ -60,7 +91,7 @@ class Costs {
   cell(node, key) {
     const { names, nodes } = this.run;
     if (key === "name") return names[node];
-    if (key !== "error") return whole(nodes[key][node]);
+    if (key !== "error") return (MEASURES[key]?.show ?? whole)(nodes[key][node]);
     return nodes.alive[node] ? figure(nodes.error[node]) : "down";
   }
 

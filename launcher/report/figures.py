@@ -1,7 +1,7 @@
 """The report's pictures as image files, for a paper or a slide."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -31,11 +31,15 @@ _STYLE = {
 }
 MAX_NAMES = 50
 MAX_EVENT_LABELS = 12
+MAX_EVENT_LINES = 60
 MAX_VECTOR_LINKS = 5000  # more would make an SVG that viewers cannot open in good time
 
 
 def save_figures(series: Series, kind: str) -> list[Path]:
+    drawings: dict[str, Callable[[Series], Figure]]
     drawings = {"network": _network, "error": _error, "estimates": _estimates, "cost": _cost}
+    if series.run.summary.get("radio"):
+        drawings["energy"] = lambda series: _cost(series, "joules", "joules to send and receive")
     paths = []
     # Starting from the default keeps a user's matplotlibrc from sending names through TeX.
     with style.context(["default", _STYLE]), warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -71,7 +75,9 @@ def _panels(figure: Figure, series: Series, label: str) -> Iterator[tuple[Axes, 
             axes.set_xscale("log", nonpositive="mask")
         else:
             axes.xaxis.set_major_locator(MaxNLocator(5))
-        for event, at in zip(events, marks, strict=True):
+        # Hundreds of lines would only hide the curves.
+        shown = list(zip(events, marks, strict=True))[:: 1 + len(events) // MAX_EVENT_LINES]
+        for event, at in shown:
             axes.axvline(at, color=_EVENT, linestyle=":", linewidth=0.8)
             if len(events) <= MAX_EVENT_LABELS:
                 axes.annotate(
@@ -134,7 +140,7 @@ def _network(series: Series) -> Figure:
     axes.set_axis_off()
     axes.add_collection(
         LineCollection(
-            list(series.positions[series.links]),
+            list(series.positions[series.final_links]),
             color="#66788a",
             linewidth=0.5,
             alpha=float(np.clip(12 / np.sqrt(len(series.links) + 1), 0.08, 0.6)),
@@ -174,10 +180,10 @@ def _network(series: Series) -> Figure:
     return figure
 
 
-def _cost(series: Series) -> Figure:
+def _cost(series: Series, key: str = "transmissions", label: str = "transmissions") -> Figure:
     figure = Figure(figsize=(9, 3.8))
     axes = figure.subplots()
-    sent = series.run.nodes["transmissions"]
+    sent = series.run.nodes[key]
     ranked = np.argsort(-sent, kind="stable")
     if len(sent) <= MAX_NAMES:
         axes.bar(range(len(sent)), sent[ranked], color=_PALE)
@@ -186,6 +192,6 @@ def _cost(series: Series) -> Figure:
     else:
         axes.stairs(sent[ranked], fill=True, color=_PALE)
     axes.axhline(sent.mean(), color=_INK, linestyle="--", linewidth=1, label="mean")
-    axes.set(xlabel="nodes, busiest first", ylabel="transmissions in the whole run")
+    axes.set(xlabel="nodes, busiest first", ylabel=f"{label} in the whole run")
     axes.legend(loc="upper right")
     return figure

@@ -15,7 +15,7 @@ function unpack(_key, value) {
   const text = atob(value.base64);
   const bytes = new Uint8Array(text.length);
   for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-  const kinds = { f8: Float64Array, f4: Float32Array, u2: Uint16Array, u4: Uint32Array };
+  const kinds = { f8: Float64Array, f4: Float32Array, u1: Uint8Array, u2: Uint16Array, u4: Uint32Array };
   return new kinds[value.packed](bytes.buffer);
 }
 
@@ -32,6 +32,17 @@ function extent(...lists) {
   return [low, high];
 }
 
+// The place of the first value above `limit` in a sorted list, or else `high`.
+function firstAfter(sorted, limit, low = 0, high = sorted.length) {
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle] > limit) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+const shortName = (name) => (name.length > 18 ? `${name.slice(0, 17)}…` : name);
 const grouping = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
 const compact = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 3 });
 const whole = (value) => grouping.format(value);
@@ -55,6 +66,10 @@ function figureTo(value, step) {
 
 function duration(seconds) {
   return seconds > 0 && seconds < 1 ? `${figure(seconds * 1000)} ms` : `${figure(seconds)} s`;
+}
+
+function joules(value) {
+  return value > 0 && value < 1 ? `${figure(value * 1000)} mJ` : `${figure(value)} J`;
 }
 
 // Clear a canvas, match it to its box and the screen's density, and draw in CSS pixels.

@@ -1,5 +1,5 @@
 // The picture of the network. Links far outnumber nodes and seldom change, so they are drawn once
-// on a layer of their own, and a frame costs only its nodes.
+// on a layer of their own, and a frame costs only its nodes, unless a recording moves them.
 
 const SHADES = 32;
 const MAX_ZOOM = 64;
@@ -40,11 +40,11 @@ class Damage {
 
 class Network {
   constructor(run, { describe, choose }) {
-    Object.assign(this, { run, zoom: 1, chosen: -1, hovered: -1 });
+    Object.assign(this, { run, zoom: 1, chosen: -1, hovered: -1, playback: new Playback(run) });
     this.canvas = byId("network");
     this.layer = element("canvas");
     this.shades = shades(run.colours.errors);
-    this.span = [extent(run.x)[1], extent(run.y)[1]];
+    this.span = [extent((run.tracks ?? run).x)[1], extent((run.tracks ?? run).y)[1]];
     this.centre = this.span.map((side) => side / 2);
     this.listen(describe, choose);
     new ResizeObserver(() => this.redraw()).observe(byId("stage"));
@@ -74,7 +74,7 @@ class Network {
       this.look(2, [(offsetX - this.left) / this.scale, (this.base - offsetY) / this.scale]);
     };
     byId("zoom-in").onclick = () => {
-      const { x, y } = this.run;
+      const { x, y } = this.playback;
       this.look(2, this.chosen < 0 ? this.centre : [x[this.chosen], y[this.chosen]]);
     };
     byId("zoom-out").onclick = () => this.look(0.5, this.centre);
@@ -100,18 +100,33 @@ class Network {
     Object.assign(this, { width, height, scale });
     this.left = width / 2 - this.centre[0] * scale;
     this.base = height / 2 + this.centre[1] * scale;
-    this.x = this.run.x.map((x) => this.left + x * scale);
-    this.y = this.run.y.map((y) => this.base - y * scale);
+    this.x = this.playback.x.map((x) => this.left + x * scale);
+    this.y = this.playback.y.map((y) => this.base - y * scale);
     this.radius = clamp((0.16 * Math.min(width, height) * this.zoom) / Math.sqrt(this.x.length) + 1.2, 1.2, 6.5);
     this.canvas.classList.toggle("zoomed", this.zoom > 1);
     byId("zoom-out").disabled = this.zoom === 1;
   }
 
-  show(logErrors, events) {
+  show(logErrors, events, time) {
     this.logErrors = logErrors;
-    if (this.damage?.count === events.length) return this.drawNodes();
-    this.damage = new Damage(events);
+    const same = this.damage?.count === events.length;
+    if (same && !this.playback.changing) return this.drawNodes();
+    if (!same) this.damage = new Damage(events);
+    this.playback.moveTo(time);
     this.redraw();
+  }
+
+  // Colour each node by its value of a cost, or with none by its error.
+  colourBy(values) {
+    this.costs = values && { values, range: extent(values) };
+    this.drawNodes();
+  }
+
+  // How many of the drawn links the recording has up, at one node or at all.
+  linksUp(node) {
+    const { links } = this.run;
+    const counts = (link) => node === undefined || links[2 * link] === node || links[2 * link + 1] === node;
+    return this.playback.levels.filter((level, link) => level && counts(link)).length;
   }
 
   hover(node) {
@@ -134,7 +149,7 @@ class Network {
     const context = freshContext(this.layer, this.width, this.height);
     const { damage } = this;
     const crashed = (node) => damage.states.get(node) === "crashed";
-    const faint = clamp((16 * this.zoom) / Math.sqrt(this.run.links.length), 0.06, 0.55);
+    const faint = clamp((16 * this.zoom) / Math.sqrt(2 * this.linksUp()), 0.06, 0.55);
     // Lines one device pixel wide take the browser's fast path.
     Object.assign(context, { lineWidth: 1 / devicePixelRatio, strokeStyle: "#66788a" });
     context.globalAlpha = Math.min(1, faint * Math.sqrt(devicePixelRatio));
@@ -148,20 +163,24 @@ class Network {
 
   drawLinks(context, wanted) {
     const { links } = this.run;
+    const strongest = context.globalAlpha;
     for (let at = 0; at < links.length; at += 2) {
-      const [one, other] = [links[at], links[at + 1]];
-      if (!wanted(one, other)) continue;
+      const [one, other, level] = [links[at], links[at + 1], this.playback.levels[at / 2]];
+      if (!level || !wanted(one, other)) continue;
+      if (this.playback.changing) context.globalAlpha = (strongest * level) / this.run.topLevel;
       context.beginPath();
       context.moveTo(this.x[one], this.y[one]);
       context.lineTo(this.x[other], this.y[other]);
       context.stroke();
     }
+    context.globalAlpha = strongest;
   }
 
-  colour(logError) {
-    const [low, high] = [Math.log10(this.run.tolerance), Math.log10(this.run.worstError)];
-    if (logError <= low) return this.run.colours.within;
-    return this.shades[Math.round(clamp((logError - low) / (high - low), 0, 1) * (SHADES - 1))];
+  colour(node) {
+    const value = (this.costs?.values ?? this.logErrors)[node];
+    const [low, high] = this.costs?.range ?? [Math.log10(this.run.tolerance), Math.log10(this.run.worstError)];
+    if (!this.costs && value <= low) return this.run.colours.within;
+    return this.shades[Math.round(clamp((value - low) / (high - low || 1), 0, 1) * (SHADES - 1))];
   }
 
   drawNodes() {
@@ -177,8 +196,8 @@ class Network {
     }
     context.strokeStyle = "white";
     this.logErrors.forEach((logError, node) => {
-      if (Number.isNaN(logError)) return;
-      context.fillStyle = this.colour(logError);
+      if (Number.isNaN(logError) && !this.costs) return;
+      context.fillStyle = this.colour(node);
       this.circle(context, node, this.radius);
       context.fill();
       if (this.radius > 3) context.stroke();
@@ -189,7 +208,8 @@ class Network {
       this.circle(context, node, this.radius + 3);
       context.stroke();
     }
-    if (this.x.length <= 50) this.drawNames(context);
+    // Names that jump from side to side would hide the movement.
+    if (this.x.length <= (this.run.tracks ? 20 : 50)) this.drawNames(context);
   }
 
   circle(context, node, radius) {
@@ -217,7 +237,7 @@ class Network {
     context.fillStyle = colourOf("soft");
     const taken = Array.from(this.x, (x, node) => ({ x, y: this.y[node], half: this.radius }));
     this.run.names.forEach((name, node) => {
-      const label = name.length > 18 ? `${name.slice(0, 17)}…` : name;
+      const label = shortName(name);
       const half = context.measureText(label).width / 2 + 1;
       const [across, up] = [half + this.radius + 2, this.radius + 8];
       const inside = ({ x }) => x >= half && x <= this.width - half;

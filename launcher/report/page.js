@@ -3,8 +3,11 @@
 const run = JSON.parse(byId("data").textContent, unpack);
 const size = run.names.length;
 const frameCount = run.frames.sent.length;
+const allLinksDrawn = run.links.length / 2 === run.linkCount;
 const state = { frame: frameCount - 1, column: 0, chosen: -1, playing: null };
 const PLAY_MILLISECONDS = 8000;
+const RECORDING_MILLISECONDS = 25_000;
+const MAX_EVENTS = 500; // in the list
 
 const logErrorsAt = (frame) => run.logErrors.subarray(frame * size, (frame + 1) * size);
 const overFrames = (value) => sequence(frameCount, value);
@@ -25,9 +28,9 @@ const census = overFrames((frame) => {
   };
 });
 
-function moment(frame) {
+function moment(frame, seconds = run.frames.seconds[frame]) {
   const sent = `${whole(run.frames.sent[frame])} transmissions`;
-  return run.timeScale ? `${duration(run.frames.seconds[frame])} · ${sent}` : sent;
+  return run.timeScale ? `${duration(seconds)} · ${sent}` : sent;
 }
 
 function describe(node) {
@@ -40,8 +43,9 @@ function describe(node) {
     ...(Number.isNaN(error)
       ? ["no estimate"]
       : [`estimate ${figureTo(estimate(frame, node), step)}`, `error ${figure(error)}`]),
-    `${whole(run.nodes.degree[node])} neighbours`,
+    `${whole(run.linkChanges && allLinksDrawn ? network.linksUp(node) : run.nodes.degree[node])} neighbours`,
     `${whole(run.nodes.transmissions[node])} transmissions in all`,
+    ...(run.nodes.joules ? ["airtime", "joules"].map((key) => costOf(run, key, node)) : []),
   ];
 }
 
@@ -75,12 +79,21 @@ function paintEstimates(chart, axis) {
   const { means, lows, highs } = run.columns[state.column];
   const xs = run.frames[axis];
   const path = (node) => overFrames((frame) => estimate(frame, node));
-  drawAxes(chart, axis, new Scale(extent(lows, highs, ...means), { pad: 0.04 }));
-  chart.band(xs, lows, highs);
+  // The first readings lie far apart, and would flatten the chase that follows.
+  const from = run.chasing ? firstAfter(run.frames.seconds, 0.05 * run.frames.seconds.at(-1)) : 0;
+  const margin = run.chasing ? extent(means[0]).map((mean, top) => mean + (top ? 2 : -2) * run.tolerance) : [];
+  const range = extent(lows.subarray(from), highs.subarray(from), ...means, margin);
+  drawAxes(chart, axis, new Scale(range, { pad: 0.04 }));
   const alpha = clamp(3 / Math.sqrt(run.lines.length), 0, 0.9);
-  for (const node of run.lines) chart.line(xs, path(node), { colour: "blue", alpha });
-  for (const mean of means) chart.line(xs, mean, { colour: "ink", dash: [5, 4], width: 1.5 });
-  if (state.chosen >= 0) chart.line(xs, path(state.chosen), { colour: "chosen", width: 2 });
+  chart.clipped(() => {
+    chart.band(xs, lows, highs);
+    for (const node of run.lines) chart.line(xs, path(node), { colour: "blue", alpha });
+    for (const mean of means) {
+      if (run.chasing) chart.line(xs, mean, { colour: "band", width: 2 });
+      chart.line(xs, mean, { colour: "ink", dash: [5, 4], width: 1.5 });
+    }
+    if (state.chosen >= 0) chart.line(xs, path(state.chosen), { colour: "chosen", width: 2 });
+  });
   chart.events();
 }
 
@@ -96,15 +109,17 @@ function addChart(parent, subject, paint, axis) {
   return { chart, axis };
 }
 
-function show(frame) {
-  state.frame = frame;
+// A recording is also shown between frames, with the estimates of the one before.
+function show(frame, seconds = run.frames.seconds[frame]) {
+  Object.assign(state, { frame, seconds });
   byId("slider").value = frame;
   const last = frame === frameCount - 1;
-  const past = run.events.filter((event) => last || event.seconds <= run.frames.seconds[frame]);
-  network.show(logErrorsAt(frame), past);
-  for (const { chart, axis } of charts) chart.mark(last ? undefined : run.frames[axis][frame]);
+  const past = run.events.filter((event) => last || event.seconds <= seconds);
+  network.show(logErrorsAt(frame), past, seconds);
+  for (const { chart, axis } of charts) chart.mark(last ? undefined : axis === "sent" ? run.frames.sent[frame] : seconds);
   const { within, known } = census[frame];
-  byId("moment").textContent = `${moment(frame)} · ${whole(within)} of ${whole(known)} within tolerance`;
+  const links = run.linkChanges && allLinksDrawn ? ` · ${whole(network.linksUp())} links` : "";
+  byId("moment").textContent = `${moment(frame, seconds)}${links} · ${whole(within)} of ${whole(known)} within tolerance`;
 }
 
 function pause() {
@@ -116,10 +131,16 @@ function pause() {
 function play() {
   if (state.frame === frameCount - 1) show(0);
   byId("play").textContent = "Pause";
+  const [began, from, end] = [performance.now(), state.seconds, run.frames.seconds.at(-1)];
+  const byFrame = () => show(state.frame + 1);
+  const byClock = () => {
+    const seconds = Math.min(end, from + (end * (performance.now() - began)) / RECORDING_MILLISECONDS);
+    show(Math.max(0, firstAfter(run.frames.seconds, seconds) - 1), seconds);
+  };
   state.playing = setInterval(() => {
-    show(state.frame + 1);
+    (run.chasing ? byClock : byFrame)();
     if (state.frame === frameCount - 1) pause();
-  }, Math.min(400, PLAY_MILLISECONDS / frameCount));
+  }, run.chasing ? 30 : Math.min(400, PLAY_MILLISECONDS / frameCount));
 }
 
 function seek(frame) {
@@ -132,12 +153,16 @@ function choose(node) {
   network.drawNodes();
   costs.chart.draw();
   costs.fillTable();
+  if (node >= 0) timeline?.follow(node);
   for (const { chart } of charts) chart.draw();
 }
 
 function listEvents() {
   byId("events-card").hidden = !run.events.length;
+  const stride = Math.ceil(run.events.length / MAX_EVENTS);
+  if (stride > 1) byId("events-note").append(` One in ${stride} of ${whole(run.events.length)} is listed.`);
   run.events.forEach((event, at) => {
+    if (at % stride) return;
     const button = byId("events").appendChild(element("li")).appendChild(element("button"));
     button.append(
       element("b", at + 1),
@@ -153,6 +178,15 @@ function listEvents() {
   });
 }
 
+function colourBy(key) {
+  const values = key === "error" ? null : run.nodes[key];
+  const ends = values ? extent(values).map((end) => MEASURES[key].show(end)) : [figure(run.tolerance), figure(run.worstError, 2)];
+  [byId("ramp-low").textContent, byId("ramp-high").textContent] = ends;
+  byId("ramp-name").textContent = values ? `${MEASURES[key].title.toLowerCase()} in the whole run` : "error";
+  byId("within-legend").hidden = Boolean(values);
+  network.colourBy(values);
+}
+
 function fillLegends() {
   const drawn = run.links.length / 2;
   const notes = [run.ownPositions ? "" : "laid out by hop distance"];
@@ -160,8 +194,9 @@ function fillLegends() {
   byId("network-note").textContent = notes.filter(Boolean).join("; ");
   byId("within-key").style.background = run.colours.within;
   byId("ramp").style.background = `linear-gradient(to right, ${run.colours.errors})`;
-  byId("ramp-low").textContent = figure(run.tolerance);
-  byId("ramp-high").textContent = figure(run.worstError, 2);
+  byId("colour-by").append(new Option("Error", "error"), ...measuresOf(run).map((key) => new Option(MEASURES[key].title, key)));
+  byId("quality-key").hidden = !run.linkChanges?.levels.some((level) => level % run.topLevel);
+  for (const key of document.querySelectorAll(".legend .radio")) key.hidden = !run.timeline?.copyFates.some((fate) => fate > 1);
   byId("down-key").hidden = census.every(({ known }) => known === size);
   byId("cut-key").hidden = !run.events.some(({ action }) => ["partition", "link-down"].includes(action));
   byId("lines-key").textContent =
@@ -172,7 +207,11 @@ function fillLegends() {
 
 const network = new Network(run, { describe, choose });
 const costs = new Costs(run, { choose });
-const charts = (run.timeScale ? ["seconds", "sent"] : ["sent"]).flatMap((axis) => [
+byId("timeline-card").hidden = !run.timeline;
+const timeline = run.timeline && new Timeline(run, { choose });
+// A recording runs by the clock, and its many changes need the whole width.
+const axes = !run.timeScale ? ["sent"] : run.chasing ? ["seconds"] : ["seconds", "sent"];
+const charts = axes.flatMap((axis) => [
   addChart("error-charts", "Error", paintErrors, axis),
   addChart("estimate-charts", "Estimates", paintEstimates, axis),
 ]);
@@ -186,4 +225,6 @@ byId("column").onchange = () => {
   state.column = byId("column").selectedIndex;
   for (const { chart } of charts) chart.draw();
 };
+byId("colour-by").onchange = () => colourBy(byId("colour-by").value);
 show(state.frame);
+colourBy("error");

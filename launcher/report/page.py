@@ -13,10 +13,13 @@ from numpy.typing import ArrayLike
 
 from hopnet.graph import Floats
 from launcher.escaping import printable
-from launcher.report import wording
+from launcher.report import playback, wording
 from launcher.report.series import ERROR_COLOURS, WITHIN_COLOUR, Series
+from launcher.runs.capture import Timeline
+from launcher.runs.folder import COSTS, RADIO_COSTS
+from launcher.runs.summary import warnings
 
-_SCRIPTS = ("format.js", "chart.js", "network.js", "costs.js", "page.js")
+_SCRIPTS = ("format", "chart", "playback", "network", "costs", "timeline", "page")
 MAX_SCENARIO = 20_000  # characters
 
 
@@ -31,6 +34,8 @@ def render(series: Series) -> str:
         "setting": wording.setting(summary),
         "verdict": wording.verdict(summary, alive, series.within),
         "cause": summary["cause"] or "",
+        "warnings": "\n".join(f"Warning: {warning}." for warning in warnings(summary)),
+        "code": wording.code(summary),
         "scenario": scenario,
     }
     tiles = "".join(
@@ -43,7 +48,7 @@ def render(series: Series) -> str:
         {key: _lines_as_html(text) for key, text in texts.items()},
         tiles=tiles,
         style=_asset("page.css"),
-        script="\n".join(map(_asset, _SCRIPTS)),
+        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
         data=data.replace("<", "\\u003c"),  # with no "<", no name can close the element
     )
 
@@ -81,6 +86,38 @@ def _column(estimates: Floats, means: Floats) -> dict[str, Any]:
         "lows": _packed(np.fmin.reduce(estimates, axis=1)),
         "highs": _packed(np.fmax.reduce(estimates, axis=1)),
         "means": [_packed(part) for part in means.T],
+    }
+
+
+def _recorded(series: Series) -> dict[str, Any]:
+    found: dict[str, Any] = {"topLevel": playback.LEVELS, "chasing": series.chasing}
+    if tracks := series.tracks:
+        found["tracks"] = {
+            "starts": _packed(tracks.starts, "u4"),
+            "times": _packed(tracks.times),
+            "x": _packed(tracks.points[:, 0], "f4"),
+            "y": _packed(tracks.points[:, 1], "f4"),
+        }
+    if changes := series.link_changes:
+        found["linkChanges"] = {
+            "times": _packed(changes.times),
+            "links": _packed(changes.links, "u2"),
+            "levels": _packed(changes.levels, "u1"),
+        }
+    return found
+
+
+def _timeline(timeline: Timeline, total: int) -> dict[str, Any]:
+    return {
+        "total": total,
+        "seconds": _packed(timeline.seconds),
+        "senders": _packed(timeline.senders, "u4"),
+        "sizes": _packed(timeline.sizes, "u2"),
+        "comments": timeline.comments.tobytes().decode(errors="replace"),
+        "copyDatagrams": _packed(timeline.copy_datagrams, "u2"),
+        "copyReceivers": _packed(timeline.copy_receivers, "u4"),
+        "copySeconds": _packed(timeline.copy_seconds),
+        "copyFates": _packed(timeline.copy_fates, "u1"),
     }
 
 
@@ -127,6 +164,9 @@ def _data(series: Series) -> dict[str, Any]:
         ],
         "nodes": {
             key: _packed(run.nodes[key])
-            for key in ("alive", "degree", "error", "transmissions", "datagrams", "bytes")
+            for key in ("alive", "degree", "error", *COSTS, *RADIO_COSTS)
+            if key in run.nodes
         },
+        "timeline": run.timeline and _timeline(run.timeline, run.summary["datagrams"]),
+        **_recorded(series),
     }

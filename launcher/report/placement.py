@@ -17,16 +17,16 @@ def place(graph: Graph, links: Ints) -> tuple[Floats, bool]:
     """Positions whose longer side runs from 0 to 1, and whether they are the graph's own."""
     given = graph.positions
     if given is not None and np.isfinite(given).all() and np.ptp(given, axis=0).any():
-        return _fit(given), True
+        return fit(given), True
     if graph.size < 3:
         return np.array([[0.0, 0.0], [1.0, 0.0]])[: graph.size], False
     pivots, hops = _pivot_distances(graph)
     points = _relax(_scale_classically(hops), pivots, hops, links)
-    return _fit(_spread(_fit(points))), False
+    return fit(_spread(fit(points))), False
 
 
-def _fit(points: Floats) -> Floats:
-    fitted: Floats = (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
+def fit(points: Floats) -> Floats:
+    fitted: Floats = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
     return fitted
 
 
@@ -54,7 +54,7 @@ def _scale_classically(hops: Floats) -> Floats:
     directions = np.linalg.eigh(centred.T @ centred)[1][:, [-1, -2]]
     # Nodes with the same distances, such as a hub's leaves, would otherwise never part.
     nudge = np.random.default_rng(0).normal(scale=0.05, size=(len(hops), 2))
-    return _fit(centred @ directions) * float(hops.max()) + nudge
+    return fit(centred @ directions) * float(hops.max()) + nudge
 
 
 def _relax(points: Floats, pivots: Ints, hops: Floats, links: Ints) -> Floats:

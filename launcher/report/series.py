@@ -1,13 +1,17 @@
 """What the page and the figures both show, worked out once from a stored run."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from hopnet.graph import Floats, Ints
 from hopnet.outcome import Frame
-from launcher.report.placement import place
+from hopnet.recording import Movement
+from launcher.report import playback
+from launcher.report.placement import fit, place
 from launcher.runs.reading import StoredRun
+from launcher.runs.recording import LinkHistory
 
 # These bound the page's size and the time to draw it, however large the run was.
 MAX_LINKS = 60_000
@@ -26,8 +30,8 @@ class Series:
         self.tolerance = float(run.summary["tolerance"])
         self.alive = run.nodes["alive"] == 1
         self.within = int((run.nodes["error"] <= self.tolerance).sum())
-        self.links = _at_most(run.graph.links, MAX_LINKS)
-        self.positions, self.own_positions = place(run.graph, self.links)
+        drawn = _at_most(len(run.graph.links), MAX_LINKS)
+        self.links = run.graph.links[drawn]
 
         frames = _with_final_state(run)
         size = run.graph.size
@@ -51,6 +55,30 @@ class Series:
         self.trace_seconds, self.trace_sent, _, self.trace_errors, _ = trace.T
         self.time_scale = _time_scale(np.concatenate([self.trace_seconds, self.seconds]))
         self.event_sent = [self._sent_by(event.seconds) for event in run.events]
+
+        recording = run.recording
+        # The estimates chase a mean that moves, or that moving nodes disturb.
+        self.chasing = bool(recording and not recording.backdrop)
+        if recording and self.time_scale:
+            self.time_scale = "linear"
+        self.tracks: Movement | None = None
+        self.link_changes: LinkHistory | None = None
+        if recording and recording.links:
+            self.link_changes = playback.changes(run.graph, recording.links, drawn, self.seconds)
+        if recording and recording.movement:
+            tracks = playback.tracks(recording.movement, self.seconds[-1])
+            self.tracks = replace(tracks, points=fit(tracks.points))
+            self.positions, self.own_positions = self.tracks.points[tracks.starts[1:] - 1], True
+        else:
+            self.positions, self.own_positions = place(run.graph, self.links)
+
+    @property
+    def final_links(self) -> Ints:
+        if not self.link_changes:
+            return self.links
+        levels = np.zeros(len(self.links))
+        levels[self.link_changes.links] = self.link_changes.levels  # the last assignment wins
+        return self.links[levels > 0]
 
     @property
     def worst_error(self) -> float:
@@ -77,10 +105,10 @@ def _evenly(length: int, limit: int) -> Ints:
     return np.linspace(0, length - 1, min(length, limit)).round().astype(np.int64)
 
 
-def _at_most(links: Ints, limit: int) -> Ints:
-    if len(links) <= limit:
-        return links
-    return links[np.random.default_rng(0).choice(len(links), limit, replace=False)]
+def _at_most(length: int, limit: int) -> Ints:
+    if length <= limit:
+        return np.arange(length)
+    return np.random.default_rng(0).choice(length, limit, replace=False)
 
 
 def _with_final_state(run: StoredRun) -> list[Frame]:

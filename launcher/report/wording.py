@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from launcher.escaping import printable
@@ -51,6 +52,10 @@ def setting(summary: dict[str, Any]) -> str:
     ]
     if summary["engine"] == "live":
         pieces.insert(2, f"{summary['processes']} processes")
+    if radio := summary.get("radio"):
+        pieces.insert(2, f"{printable(str(radio.get('kind')))} radios")
+    if changes := (summary.get("recording") or {}).get("link_changes"):
+        pieces[-2] += f" at first, then {counted(changes, 'change')}"
     return " · ".join(pieces)
 
 
@@ -71,7 +76,8 @@ def verdict(summary: dict[str, Any], alive: int, within: int) -> str:
 
 def key_figures(summary: dict[str, Any], alive: int) -> list[tuple[str, str, str]]:
     """(label, figure, remark) for the row under the verdict."""
-    until = "to converge" if summary["status"] == "converged" else "in all"
+    stopped_early = summary["status"] == "converged" and not summary.get("tracking")
+    until = "to converge" if stopped_early else "in all"
     split = "the network ended split" if alive else "no node was running"
     dropped = {kind: n for kind, n in summary["dropped"].items() if isinstance(n, int) and n}
     figures = [
@@ -90,7 +96,37 @@ def key_figures(summary: dict[str, Any], alive: int) -> list[tuple[str, str, str
             ("Datagrams", f"{summary['datagrams']:,}", counted(summary["bytes"], "byte")),
             ("Dropped", f"{sum(dropped.values()):,}", kinds or "nothing was lost"),
         ]
-    return figures
+    return [*figures, *_optional_figures(summary)]
+
+
+def _optional_figures(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    if settled := summary.get("settled"):
+        cost = f"{counted(settled['datagrams'], 'datagram')}, {counted(settled['bytes'], 'byte')}"
+        yield "Nodes settled", duration(settled["seconds"]), f"after {cost}"
+    if tracking := summary.get("tracking"):
+        median, p95 = (_figure(tracking.get(key), 2) for key in ("median_error", "p95_error"))
+        errors = f"worst node: median {median}, 95% below {p95}"
+        yield "Time within tolerance", f"{tracking['within']:.1%}", errors
+    if radio := summary.get("radio"):
+        frames = f"{counted(radio['frames'], 'frame')}; {radio['busy']:,} given up as busy"
+        yield "Airtime", duration(radio["airtime"]), frames
+        worst = f"to send and receive; {_joules(radio['worst_node_joules'])} at the worst node"
+        yield "Energy", _joules(radio["joules"]), worst
+        yield "Idle listening", _joules(radio["listening_joules"]), "with radios always on"
+
+
+def _joules(joules: float) -> str:
+    if joules < 0.9995:
+        return f"{joules * 1000:.3g} mJ"
+    return f"{joules:,.0f} J" if joules >= 100 else f"{joules:.3g} J"
+
+
+def code(summary: dict[str, Any]) -> str:
+    """Which version of a user's own protocol ran."""
+    record = summary.get("code")
+    if not (isinstance(record, dict) and record.get("sha256")):
+        return ""
+    return f"Code: {record.get('path') or 'a class in memory'}, sha256 {record['sha256']!s:.12}"
 
 
 def describe(event: StoredEvent, ids: list[str]) -> str:
@@ -101,7 +137,12 @@ def describe(event: StoredEvent, ids: list[str]) -> str:
     if event.action == "reading":
         return f"node {''.join(names)} now reads {_figure(event.value, 6)}"
     if isinstance(event.value, dict):
-        changed = [f"{key} {json.dumps(value)}" for key, value in event.value.items() if value]
+        # A `network` event names only what it changes, so its zeros are news too.
+        changed = [
+            f"{key} {duration(value) if key in ('delay', 'jitter') else json.dumps(value)}"
+            for key, value in event.value.items()
+            if value or event.action == "network"
+        ]
         return printable(", ".join(changed))
     more = len(event.nodes) - len(names)
     noun = {0: "", 1: "node "}.get(len(names), "nodes ")

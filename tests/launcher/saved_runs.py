@@ -7,6 +7,7 @@ import numpy as np
 from hopnet.experiment import Experiment
 from hopnet.graph import Graph
 from hopnet.outcome import Frame, Outcome, Sample
+from hopnet.recording import LinkChanges, Movement, ReadingChanges, Recording
 from hopnet.sim import simulate
 from launcher.runs.folder import create_folder
 from launcher.runs.summary import summarise
@@ -45,6 +46,34 @@ def eventful():
         ],
     )
     run = replace(run, graph=replace(run.graph, ids=AWKWARD_NAMES))
+    return run, simulate(run)
+
+
+def walking():
+    """Node 2 walks from beside node 0 to beside node 1 in 10 s. A reading rises at 5 s."""
+    run = experiment(
+        topology={"kind": "complete"}, readings={"values": [0, 3, 6]}, stop={"after": 12}
+    )
+    ways = [(0, 0, 1, 1), (0, 0, 2, 1), (4, 1, 2, 0.3), (6, 1, 2, 1), (7, 0, 2, 0), (20, 0, 1, 0)]
+    rows = sorted([*ways, *((at, b, a, share) for at, a, b, share in ways)])
+    times, senders, receivers, shares = map(np.array, zip(*rows, strict=True))
+    points = np.array([[0.0, 0], [4, 0], [0, 2], [4, 2]])
+    recording = Recording(
+        20.0,
+        ReadingChanges(np.array([5.0]), np.array([1]), np.array([9.0])),
+        LinkChanges(times.astype(float), senders, receivers, shares),
+        Movement(np.array([0, 1, 2, 4]), np.array([0.0, 0, 0, 10]), points),
+    )
+    run = replace(run, recording=recording)
+    return run, simulate(run)
+
+
+def captured(**tables):
+    """A path of three nodes, on which node 0 never hears node 1."""
+    link = [{"from": 1, "to": 0, "loss": 1}]
+    tables = {"protocol": {"name": "push-sum", "period": 1}, "stop": {"after": 20}, **tables}
+    run = experiment(topology={"kind": "path", "nodes": 3}, link=link, **tables)
+    run = replace(run, graph=replace(run.graph, ids=AWKWARD_NAMES[4:7]), capture=True)
     return run, simulate(run)
 
 

@@ -1,11 +1,13 @@
 """The report in headless Chromium. Each test also fails on a console error or any request."""
 
 import shutil
+from collections import Counter
 
 import pytest
 
+from hopnet.faults import Event
 from launcher.report import write_report
-from tests.launcher.saved_runs import eventful, halving, save, unusual
+from tests.launcher.saved_runs import captured, eventful, halving, save, unusual, walking
 
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
 NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
@@ -152,3 +154,71 @@ def test_unusual_runs_are_drawn(visit, case, headline, charts):
     expect(page.locator("h1")).to_have_text(headline)
     expect(page.locator(".pair canvas")).to_have_count(charts)
     expect(page.locator(".cause")).to_have_text("<b>" if case == "failed" else "")
+
+
+def test_a_recording_moves_the_nodes_and_their_links(visit):
+    page = visit(*walking())
+    expect(page.locator(".setting")).to_contain_text("2 links at first, then 3 changes")
+
+    def at(seconds):
+        page.evaluate("s => show(firstAfter(run.frames.seconds, s) - 1, s)", seconds)
+        left, right, walker = page.evaluate("[...network.x]")
+        return (walker - left) / (right - left), sorted(
+            page.evaluate("[...network.playback.levels]")
+        )
+
+    # Out of order, as a hand on the slider would go.
+    assert at(8) == (pytest.approx(0.8, abs=1e-3), [0, 4, 4])
+    assert at(4.5) == (pytest.approx(0.45, abs=1e-3), [2, 4, 4])
+    expect(page.locator("#moment")).to_contain_text("3 links")
+    hover(page, 1)
+    expect(page.locator("#tip")).to_contain_text("2 neighbours")
+    assert at(11) == (pytest.approx(1), [0, 4, 4])
+    assert page.evaluate("[0, -1].map((at) => run.columns[0].means[0].at(at))") == [3, 5]
+
+
+def test_a_recording_plays_by_the_clock_to_its_end(visit):
+    page = visit(*walking())
+    page.evaluate("seek(firstAfter(run.frames.seconds, 11.8))")
+    page.locator("#play").click()
+    expect(page.locator("#play")).to_have_text("Play", timeout=30_000)
+    expect(page.locator("#moment")).to_contain_text("12 s")
+
+
+def test_thousands_of_events_are_thinned_in_the_list(visit):
+    events = [Event(at / 300, "network", value={"loss": 0.0}) for at in range(3000)]
+    page = visit(*halving([0, 1], events=events))
+    expect(page.locator("#events li")).to_have_count(500)
+    expect(page.locator("#events li").first).to_contain_text("loss 0")
+    expect(page.locator("#events-note")).to_contain_text("One in 6 of 3,000")
+
+
+def test_the_network_can_be_coloured_by_energy(visit):
+    run, outcome = captured(radio={"kind": "802.15.4"})
+    page = visit(run, outcome)
+    before = picture(page)
+    page.locator("#colour-by").select_option("joules")
+    assert picture(page) != before
+    expect(page.locator("#ramp-high")).to_have_text(f"{outcome.radio.joules.max() * 1000:.3g} mJ")
+    expect(page.locator("#nodes th[aria-sort]")).to_have_text("Energy")
+    page.locator("#measure").select_option("airtime")
+    expect(page.locator("#cost-note")).to_contain_text("ms on the air")
+
+
+def test_the_timeline_tells_what_a_node_sent_got_and_lost(visit):
+    run, outcome = captured(network={"delay": "10ms"})
+    page = visit(run, outcome)
+    first, middle, last = outcome.node_datagrams
+    page.locator("#timeline-node").select_option("1")
+    expect(page.locator("#timeline-note")).to_contain_text(
+        f"sent {middle} (copies: {middle} arrived, {middle} lost). To it: {first + last} arrived."
+    )
+    page.locator("#timeline-node").select_option("0")
+    page.locator("#timeline-out").click()
+    fates = Counter(page.locator("#said td:nth-child(3)").all_inner_texts())
+    assert fates == {"1 arrived": first, "lost": middle}
+    expect(page.locator("#said")).to_contain_text(r"from $\nonsense$ to all: kind 0")
+    before = picture(page, "#timeline canvas")
+    page.locator("#timeline-in").click()
+    assert picture(page, "#timeline canvas") != before
+    assert page.locator("#said tbody tr").count() < first + middle

@@ -8,10 +8,12 @@ from scipy.spatial.distance import pdist
 
 from hopnet.errors import InputError
 from hopnet.graph import Graph
-from launcher.report import series, write_report
+from hopnet.outcome import Settled, Tracking
+from hopnet.recording import LinkChanges, Movement
+from launcher.report import playback, series, write_report
 from launcher.report.placement import place
 from launcher.runs.reading import load
-from tests.launcher.saved_runs import eventful, halving, save, unusual
+from tests.launcher.saved_runs import captured, eventful, halving, save, unusual, walking
 
 
 def graph_of(shape, positions=None):
@@ -89,3 +91,40 @@ def test_distance_in_a_layout_follows_hops(shape):
 def test_nodes_that_look_alike_are_drawn_apart(shape):
     graph = graph_of(shape)
     assert pdist(place(graph, graph.links)[0]).min() > 0.1 / np.sqrt(graph.size)
+
+
+@pytest.mark.parametrize(("late", "warned"), [(None, False), (0.004, False), (2.5, True)])
+def test_the_header_shows_lateness_settling_and_tracking(tmp_path, late, warned):
+    extras = {"settled": Settled(7.5, 1234, 56789), "tracking": Tracking(0.25, 0.1, np.inf)}
+    page = write_report(save(tmp_path, *halving([0, 1], late=late, **extras)))[0].read_text("utf-8")
+    assert ("2.50 s late" in page, "Warning" in page) == (warned, warned)
+    assert "<dd>7.5 s</dd><dd>after 1,234 datagrams, 56,789 bytes</dd>" in page
+    assert "<dd>25.0%</dd>" in page
+
+
+def test_figures_show_a_recording_as_it_ended_and_a_radio_s_energy(tmp_path):
+    shown = series.Series(load(save(tmp_path / "walk", *walking())))
+    assert shown.positions.tolist() == [[0, 0], [1, 0], [1, 0.5]]
+    assert sorted(shown.final_links.tolist()) == [[0, 1], [1, 2]]
+    paths = write_report(save(tmp_path / "radio", *captured(radio={"kind": "lora"})), "svg")
+    assert "joules to send and receive" in paths[-1].read_text("utf-8")
+
+
+def test_too_many_link_changes_are_gathered_and_end_as_recorded(monkeypatch):
+    monkeypatch.setattr(playback, "MAX_CHANGES", 8)
+    times = np.repeat(np.arange(1001.0), 2)
+    senders = np.tile([0, 1], 1001)
+    flicker = LinkChanges(times, senders, 1 - senders, 1.0 - times % 2)
+    frames = np.array([*range(0, 1000, 7), 1000.0])
+    history = playback.changes(graph_of(nx.path_graph(2)), flicker, np.array([0]), frames)
+    assert len(history.times) <= 8
+    assert (history.levels == 4 * (1 - history.times % 2)).all()
+    assert history.levels[-1] == 4
+
+
+def test_too_many_waypoints_are_resampled(monkeypatch):
+    monkeypatch.setattr(playback, "MAX_WAYPOINTS", 5)
+    times = np.arange(100.0)
+    points = np.column_stack([times, -times])
+    cut = playback.tracks(Movement(np.array([0, 100]), times, points), 40)
+    assert cut.points.tolist() == [[at, -at] for at in (0, 10, 20, 30, 40)]
