@@ -116,7 +116,7 @@ class Tree(Protocol):
         self._sent: dict[int, Message] = {}  # the newest of each kind, for those who ask again
         self._held: list[tuple[int, int | None, bool]] = []  # `_say`'s arguments, in order
         self._mean_revision = 0
-        self.settled = False
+        self.settled = self._has_mean = False  # since its last report
         self._backoff = 1
 
     def _join(self, now: float, rank: float, root: int, parent: int | None) -> None:
@@ -154,6 +154,7 @@ class Tree(Protocol):
         total = sum((part for _, part, _ in self._reports.values()), self.reading)
         size = sum((part for _, _, part in self._reports.values()), 1.0)
         self._revision += 1
+        self.settled = self._has_mean = False
         if self.parent is None:
             self._pass_down(now, self._revision, total / size)
         else:
@@ -165,7 +166,7 @@ class Tree(Protocol):
         self._mean_revision = revision
         self._sent[MEAN] = (MEAN, self._root, revision, mean)
         self._wait_until(math.inf)
-        self.settled = not self._held
+        self.settled, self._has_mean = not self._held, True
         if self._children:
             self._say(now, MEAN)
 
@@ -196,7 +197,7 @@ class Tree(Protocol):
             self.deadline = now + self.settings["spread"] * self.rng.uniform(0.5, 1.5)
         else:
             self.deadline = max(self._ask_at, now + self.settings["patience"])
-            self.settled = MEAN in self._sent
+            self.settled = self._has_mean
 
     def _send(self, kind: int, to: int | None, asking: bool) -> None:
         self.send(*((ASK, self._root, kind) if asking else self._sent[kind]), to=to)

@@ -89,7 +89,7 @@ function paintEstimates(chart, axis) {
     chart.band(xs, lows, highs);
     for (const node of run.lines) chart.line(xs, path(node), { colour: "blue", alpha });
     for (const mean of means) {
-      if (run.chasing) chart.line(xs, mean, { colour: "band", width: 2 });
+      if (run.chasing) chart.line(xs, mean, { colour: "band", dash: [5, 4], width: 3.5 });
       chart.line(xs, mean, { colour: "ink", dash: [5, 4], width: 1.5 });
     }
     if (state.chosen >= 0) chart.line(xs, path(state.chosen), { colour: "chosen", width: 2 });

@@ -47,4 +47,4 @@ def changes(graph: Graph, recorded: LinkChanges, drawn: Ints, frames: Floats) ->
         history = history.distinct()
         moments = np.union1d(moments[::2], moments[-1:])
     order = np.argsort(history.times, kind="stable")
-    return LinkHistory(*(column[order] for column in history))
+    return LinkHistory(history.times[order], history.links[order], history.levels[order])

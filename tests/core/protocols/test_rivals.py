@@ -189,3 +189,15 @@ def test_neighbours_may_start_seconds_apart(name):
                 if to in (None, link) and other not in starts:
                     heappush(air, (now + 0.001, next(order), nodes[other], node.address, message))
     assert [node.estimate for node in nodes] == pytest.approx([3.5] * 4, abs=1e-9)
+
+
+@pytest.mark.parametrize("air", [{}, {"radio": {"kind": "802.15.4"}}], ids=["perfect", "radio"])
+@pytest.mark.parametrize("name", ["tree", "flooding"])
+def test_nodes_settle_again_after_a_new_reading(name, air):
+    event = [{"at": 30, "action": "reading", "node": "3", "value": 7.0}]
+    tables = {"topology": SMALL, "network": {"delay": "1ms"}, "stop": {"after": 60}}
+    outcome = sim(protocol={"name": name}, event=event, **tables, **air)
+    assert_exact(outcome)
+    assert outcome.settled.seconds > 30
+    last_news = next(s for s in outcome.trace if s.transmissions == outcome.transmissions)
+    assert outcome.settled.seconds >= last_news.seconds - 0.1
