@@ -1,7 +1,7 @@
 """What must hold of the books of a protocol in shares, at every step of any schedule."""
 
 from hopnet.protocols.shares.books import HISTORY
-from hopnet.protocols.shares.link import ACKS
+from hopnet.protocols.shares.messages import ACKS
 
 IN_SHARES = ("cha", "rha", "aha")
 
@@ -21,7 +21,7 @@ class Auditor:
             node, books = agent.protocol, agent.protocol.books
             up = [link for link in node.links if link.up]
             mass = sum((link.inbound for link in up), node.reading)
-            total = 1 + sum(1 / link.degree for link in up)
+            total = 1 + sum(link.lent for link in up)
             assert abs(node.estimate - mass / total) < self._rounding, (
                 "the estimate is not what is held"
             )
@@ -30,7 +30,7 @@ class Auditor:
             if self._numbers.setdefault(books, books.number) != books.number and self._plain:
                 self._numbers[books] = books.number
                 lent = sum(books.outbound[link.index] for link in up)
-                kept = (1 - len(up) / len(node.links)) * node.estimate
+                kept = (1 - len(up) * books.lent) * node.estimate
                 assert abs(lent + kept - node.reading) < self._rounding, (
                     "shares do not sum to the reading"
                 )

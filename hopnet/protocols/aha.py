@@ -4,9 +4,10 @@ The ledger keeps the sum and `relaxation` chooses ω. What is left here is whose
 
 - A node's *height* is (round, rank). It goes when it is below all its neighbours, and then rises
   above them all. Heights are totally ordered and only rise, so the lowest node can always go.
-- Each update's note holds the new round. So all that a node waits for is a neighbour's newest
-  update, which the ledger delivers in the end: loss and delay change the cost but not the numbers.
-- A node with only rounding noise to report says that it *rests*, and nobody waits for it. When it
+- Each update's note holds the new round, so all that a node waits for is a neighbour's newest
+  update. Turns only save transmissions, and the sum does not rest on them. So a node that is kept
+  waiting asks once and then goes ahead, and no link can hold the others up.
+- A node with nothing to report says that it *rests*, and nobody waits for it. When it
   has news again it speaks out of turn, once, with ω = 1. A leaf rests from the start.
 """
 
@@ -26,12 +27,12 @@ _LEVEL, _RESTING, _ROUND = 0xFF, 0x100, 0x200
 # Following a neighbour beyond this round could make a note that no datagram can hold.
 _LAST_ROUND = 2**50
 _FACTORS = [relaxation.factor(level) for level in range(_LEVEL + 1)]
-_BACK_OFF = 1.1
+_RESIDUAL_RISK, _WORST_RISK = 0.01, 0.8
+_ASKS = 1
 
 
 class Aha(Ledger):
     __slots__ = (
-        "_asking_gap",
         "_awaited",
         "_drop",
         "_earliest",
@@ -39,6 +40,7 @@ class Aha(Ledger):
         "_notes",
         "_outranked_by",
         "_residual",
+        "_stalls",
         "level",
         "resting",
         "round",
@@ -49,7 +51,10 @@ class Aha(Ledger):
         **Ledger.parameters,
     }
 
+    risky = 0.03
+
     def start(self, now: float) -> None:
+        self.forget_all()
         self.round = self.level = 0
         self.resting = len(self.neighbours) < 2
         rank = relaxation.rank(self.address)
@@ -60,8 +65,18 @@ class Aha(Ledger):
         self._drop = 0.0  # ΔV_i at the last turn; 0 when this turn cannot be compared with it
         self._earliest = now
         self._lull: float = self.settings["patience"] / 2  # a silence this long may mean a loss
-        self._asking_gap = 0.0  # 0 until there has been a lull
+        self._stalls = 0  # waits that have run out since the last update came
         super().start(now)
+
+    def met(self, now: float, link: int) -> None:
+        page = slice(link, link + 1)
+        outranks = relaxation.rank(self.neighbours[link]) > relaxation.rank(self.address)
+        self._outranked_by[page], self._notes[page] = [outranks], [_RESTING]
+        self._residual[page] = [self.reading * 0.0]
+        super().met(now, link)
+
+    def plain_note(self) -> int:
+        return self.round * _ROUND + self.resting * _RESTING
 
     def relaxation(self, note: int) -> float:
         if note < 0:
@@ -77,7 +92,7 @@ class Aha(Ledger):
             else:
                 self._awaited.add(index)
             if self._awaited and not self.resting:  # the usual case of `_plan`, without the call
-                self._asking_gap, self.fire_at = 0.0, now + self._lull
+                self._stalls, self.fire_at = 0, now + self._lull
             else:
                 self._plan(now)
 
@@ -93,8 +108,7 @@ class Aha(Ledger):
         self._plan(now)
 
     def act(self, now: float) -> None:
-        if self._awaited and not self.resting:
-            self._ask(now)
+        if self._awaited and not self.resting and self._wait(now):
             return
         books, links = self.books, self.links
         self.estimate = estimate = books.recount()
@@ -107,22 +121,26 @@ class Aha(Ledger):
                 drop += weight * gap * gap
                 overlap += weight * gap * residual[index]
                 residual[index] = gap
-        news = drop > books.floor
+        news = drop > books.floor and not self.band.holds(estimate)
         if news or not self.resting:
-            self.resting = not news or len(links) < 2
+            self.resting = not news or len(self.roster) < 2
             self._take_turn(now, 0.0 if self.resting else drop, overlap)
 
-    def _ask(self, now: float) -> None:
-        """Send a beacon in case an update was lost. It says which we hold, and costs no number."""
-        if self._asking_gap:
-            self.upkeep.hurry(now)
-            self._asking_gap *= _BACK_OFF
-            if self._asking_gap < self.settings["keepalive"]:
-                self.fire_at = now + self._asking_gap
-        else:
-            # The more that the node waits for, the likelier that they are merely waiting too.
-            self._asking_gap = self._lull * len(self._awaited)
-            self.fire_at = now + (self._asking_gap - self._lull)
+    def _wait(self, now: float) -> bool:
+        """After a lull, say whether to wait any longer for the neighbours that are lower."""
+        delivery, keepalive = self.liveness.delivery, self.liveness.keepalive
+        # The chance that all their updates were lost. If it is small, they are merely waiting too.
+        risk = math.prod([1 - delivery(self.links[index]) for index in self._awaited])
+        if self._stalls > _ASKS:
+            for index in () if risk else self._awaited:
+                self._notes[index] = _RESTING  # it may well be gone
+            self._awaited.clear()
+            return False
+        if self._stalls:
+            self.heartbeat.hurry(now)  # a beacon says which updates we hold
+        self._stalls += 1
+        self.fire_at = now + min(keepalive, -self._lull * math.log(risk or 1e-300))
+        return True
 
     def _take_turn(self, now: float, drop: float, overlap: float) -> None:
         # Usually one more. A node that woke or restarted catches up with its neighbours here.
@@ -139,8 +157,15 @@ class Aha(Ledger):
         self._drop = drop
         self.round = max(self.round + 1, min(_LAST_ROUND, above))
         self.fire(now, self.round * _ROUND + self.resting * _RESTING + self.level)
+        repeats = 0
+        if self.band.lags:
+            # One neighbour that misses the update stalls many, so repeating it blindly is cheaper.
+            worst = min(_WORST_RISK, max(self.risks().values()))
+            repeats = math.ceil(math.log(_RESIDUAL_RISK) / math.log(worst)) - 1
+        period = self.settings["period"]
+        self.repeat(now, repeats, period)
         # With nobody to wait for, give the neighbours that this update wakes time to say so.
-        self._earliest = now + self.settings["period"] + (0 if active else 2 * self._lull)
+        self._earliest = now + period * (1 + 0.75 * repeats) + (0 if active else 2 * self._lull)
         if not self.resting:
             self._plan(now)
 
@@ -151,7 +176,7 @@ class Aha(Ledger):
                 self.fire_at = now + self.settings["period"] * self.rng.random()
         elif self._awaited:
             # Always the same wait, since putting a timer off is far cheaper than advancing it.
-            self._asking_gap = 0.0
+            self._stalls = 0
             self.fire_at = now + self._lull
         else:
             self.fire_at = max(now, self._earliest)

@@ -12,7 +12,6 @@ from hopnet.parameters import Parameter
 from hopnet.protocols.shares.ledger import Ledger
 from hopnet.protocols.shares.link import Link
 from hopnet.protocols.turns import timing
-from hopnet.values import Value
 
 
 class Cha(Ledger):
@@ -20,7 +19,6 @@ class Cha(Ledger):
         "_debt",
         "_first",
         "_gaps",
-        "_owed",
         "_pivot",
         "_second",
         "potential_drop",
@@ -32,9 +30,7 @@ class Cha(Ledger):
     def start(self, now: float) -> None:
         self.timing = timing.Timing(self.settings, self.rng, now)
         self.potential_drop = 0.0
-        # What a repeat of the last update would be worth to each neighbour that missed it.
-        self._owed: dict[int, float] = {}
-        self._debt = 0.0
+        self._debt = 0.0  # what a fresh update is worth to the neighbours that missed the last
         super().start(now)
 
     def rearranged(self, now: float) -> None:
@@ -49,6 +45,7 @@ class Cha(Ledger):
         ]
         self._first = sum([weight * gap for weight, gap in weighted], zero)
         self._second = sum([weight * (gap * gap) for weight, gap in weighted])
+        self.caught_up()
         self._plan(now)
 
     def moved(self, now: float, link: Link, note: int) -> None:
@@ -63,12 +60,14 @@ class Cha(Ledger):
             self._second += step * (new + old)
             self._plan(now)
 
-    def missed(self, now: float, link: Link, gap: Value) -> None:
+    def missed(self, now: float, link: Link) -> None:
         # A fresh update mends more than a repeat, for the same price. It waits its turn.
-        if link.index not in self._owed and self.ready:
-            self._owed[link.index] = gap * gap / link.weight
-            self._debt += self._owed[link.index]
-            self._plan(now)
+        self.caught_up()
+        self._plan(now)
+
+    def caught_up(self) -> None:
+        lags, links = self.band.lags.items(), self.links
+        self._debt = sum([lag * lag / links[index].weight for index, lag in lags])
 
     def act(self, now: float) -> None:
         self.timing.fired(now, self.potential_drop + self._debt)
@@ -77,12 +76,14 @@ class Cha(Ledger):
         zero = self.estimate * 0.0
         self._pivot, self._gaps, self._first = self.estimate, [zero] * len(self.links), zero
         self.potential_drop = self._second = self._debt = 0.0
-        self._owed.clear()
+        if self.band.lags:
+            self.caught_up()
+            self._plan(now)
 
     def timer(self, now: float) -> None:
         # Running sums that once held huge terms can pass a real ΔV_i off as noise. Firing renews
         # them, so a node with no plan to fire does that with each beacon.
-        if self.ready and self.fire_at == math.inf and now >= self.upkeep.beacon_at:
+        if self.ready and self.fire_at == math.inf and now >= self.heartbeat.at:
             self.estimate = self.books.recount()
             self.rearranged(now)
         super().timer(now)
@@ -97,4 +98,5 @@ class Cha(Ledger):
         drop = self._second + shift * (self.books.weight * shift - 2.0 * self._first)
         self.potential_drop = drop = drop if drop > 0.0 else 0.0
         drop += self._debt
-        self.fire_at = self.timing.fire_at(now, drop) if drop > self.books.floor else math.inf
+        news = drop > self.books.floor and not (self.band.width and self.band.holds(self.estimate))
+        self.fire_at = self.timing.fire_at(now, drop) if news else math.inf

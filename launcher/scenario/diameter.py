@@ -1,6 +1,8 @@
 """The default of `protocol.hops`: a bound on the diameter, whatever the scenario does to it."""
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import or_
 
 from hopnet.experiment import Experiment
 from hopnet.graph import Graph
@@ -11,7 +13,23 @@ _EFFORT = 200_000
 
 
 def bound(graph: Graph) -> int:
-    """No less than the diameter of any part: twice the reach of a node near the part's centre."""
+    """No less than the diameter of any part, and exactly that where it is quick to find."""
+    most = _twice_the_radius(graph)
+    if graph.size > 1000 or most * len(graph.links) > _EFFORT // 4:
+        return most
+    reach, hops = [1 << node for node in range(graph.size)], 0
+    while True:
+        wider = [
+            reduce(or_, map(reach.__getitem__, near), own)
+            for own, near in zip(reach, graph.neighbours, strict=True)
+        ]
+        if wider == reach:
+            return max(1, hops)
+        reach, hops = wider, hops + 1
+
+
+def _twice_the_radius(graph: Graph) -> int:
+    """Twice the reach of a node near each part's centre."""
     most, seen = 1, set[int]()
     for node in range(graph.size):
         if node not in seen:

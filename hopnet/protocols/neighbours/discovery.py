@@ -46,13 +46,25 @@ class Discovering(Protocol):
             del self._known[self.neighbours[link]]
             heappush(self._free, link)
 
-    def hear(self, now: float, sender: int, message: Message) -> None:
-        """What an engine calls in place of `receive`."""
-        link = self._known.get(sender)
+    def forget_all(self) -> None:
+        if self.discovers:
+            self.neighbours, self._known, self._free = [], {}, []
+
+    def known(self) -> Sequence[int]:
+        """The links that have not been forgotten, in order."""
+        return sorted(self._known.values()) if self.discovers else range(len(self.neighbours))
+
+    def link_to(self, now: float, address: int) -> int:
+        """The link to this address, which is made if there is none."""
+        link = self._known.get(address)
         if link is None:
             if len(self._known) >= MAX_NEIGHBOURS:
                 raise Refused(f"this node already has the most neighbours, {MAX_NEIGHBOURS}")
-            link = self._known[sender] = heappop(self._free) if self._free else len(self.neighbours)
-            self.neighbours[link : link + 1] = [sender]
+            link = heappop(self._free) if self._free else len(self.neighbours)
+            self._known[address], self.neighbours[link : link + 1] = link, [address]
             self.met(now, link)
-        self.receive(now, link, message)
+        return link
+
+    def hear(self, now: float, sender: int, message: Message) -> None:
+        """What an engine calls in place of `receive`."""
+        self.receive(now, self.link_to(now, sender), message)

@@ -1,20 +1,30 @@
-"""When a node shows that it is alive, and when it gives a silent neighbour up.
+"""How well each neighbour is heard, and when a silent one is given up.
 
-Every message promises the next within a known time: `keepalive` after an update, then doubling up
-to `quiet`, as in Trickle (RFC 6206). A neighbour that breaks its promise is asked to answer, once
-every `patience`, and given up after `probes` tries. Counting tries instead of seconds means that a
-node which was itself asleep blames nobody on waking.
+Every message promises the next within a known time. On a link that loses messages, the one or two
+after it are waited for as well, since asking costs more than waiting. A neighbour that stays
+silent is probed, as often as its link's quality makes necessary, and then given up. Its answer
+would be a broadcast, so the probes of others count as our own. Counting tries instead of seconds
+means that a node which was itself asleep blames nobody on waking.
 """
 
+import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 from hopnet.parameters import Conditions, Duration, Number, Parameter
 from hopnet.protocols.neighbours.neighbour import Neighbour
 
 Link = TypeVar("Link", bound=Neighbour)
+
+_PROBES = 32
+_MISTAKE = 1e-5  # the accepted chance that every probe of a live neighbour goes unanswered
+_OWN_PROBES = 2  # the last ones, lest it is only the others that the neighbour cannot hear
 _MAX_LENIENCY = 32
+_MEMORY = 256  # messages; older ones count half
+_PRIOR = 4  # a link starts with this many messages' worth of the node's general loss
+_LONGEST_GAP = 12  # a longer run of losses is an outage, and says no more about the link
+_HEAVY_LOSS = 0.3
 
 
 def _keepalive(site: Conditions) -> float:
@@ -25,81 +35,159 @@ PARAMETERS: Mapping[str, Parameter] = {
     "patience": Duration(lambda site: site.patience),
     "keepalive": Duration(_keepalive),
     "quiet": Duration(lambda site: max(4.0, 2 * _keepalive(site))),
-    "probes": Number(32),
+    "probes": Number(_PROBES),
 }
 
 
 class Liveness:
     __slots__ = (
-        "_dice",
-        "_interval",
-        "_keepalive",
-        "_last_beacon",
+        "_burst",
         "_probes",
-        "_quiet",
-        "after_update",
-        "beacon_at",
         "check_at",
+        "dice",
+        "keepalive",
+        "loss",
         "patience",
+        "quiet",
     )
 
-    def __init__(self, settings: Mapping[str, Any], dice: random.Random, now: float) -> None:
+    def __init__(self, settings: Mapping[str, Any], dice: random.Random) -> None:
         self.patience: float = settings["patience"]
-        self._keepalive: float = settings["keepalive"]
-        self._quiet: float = max(self._keepalive, settings["quiet"])
+        self.keepalive: float = settings["keepalive"]
+        self.quiet: float = max(self.keepalive, settings["quiet"])
         self._probes: float = settings["probes"]
-        self._dice = dice
-        self._interval: float = self._keepalive
-        self._last_beacon = now - self.patience
-        self.beacon_at = now + self._keepalive
-        self.check_at = now + 2 * self.patience
-        self.after_update = self.allowance(self._keepalive)
-
-    def allowance(self, promise: float) -> float:
-        """How long to wait for a neighbour that promised a message within this time.
-
-        The margin lets a busy neighbour's next few messages make up for a lost one, without probes.
-        """
-        return min(promise, 4 * self._quiet) + 3 * self._keepalive
+        self.dice = dice
+        self.loss = 0.0  # over the links last assessed; 0 only while none has lost anything
+        self._burst = 0  # the longest run of losses on a link that was up
+        self.check_at = math.inf
 
     def soon(self, now: float) -> float:
         """A time within half of `patience`, random so that answers neither collide nor repeat."""
-        return now + 0.5 * self.patience * self._dice.random()
+        return now + 0.5 * self.patience * self.dice.random()
 
-    def updated(self, now: float) -> None:
-        self._interval = self._keepalive
-        self.beacon_at = now + self._keepalive * (0.8 + 0.2 * self._dice.random())
+    # Quality.
 
-    def hurry(self, now: float) -> None:
-        """Bring the next beacon forward, but keep beacons half of `patience` apart."""
-        earliest = max(now, self._last_beacon + 0.5 * self.patience)
-        if self.beacon_at > earliest + 0.5 * self.patience:
-            self.beacon_at = self.soon(earliest)
+    def count(self, now: float, link: Neighbour, lost: int) -> None:
+        """A message has come, after `lost` that have not. It is -1 for one that was overtaken."""
+        link.heard_at = now
+        if lost < 0:
+            link.missed = max(0.0, link.missed - 1)
+            return
+        if link.away:
+            # Where the other links are sound, the likelier cause of a long silence is an outage.
+            link.away, lost = False, lost if self.loss > _HEAVY_LOSS else 0
+        if lost:
+            self.loss = self.loss or 0.01
+            if link.up and not link.probes:
+                self._burst = max(self._burst, lost)
+            lost = min(lost, _LONGEST_GAP)
+        link.expected += lost + 1
+        link.missed += lost
+        if link.expected > _MEMORY:
+            link.expected, link.missed = link.expected / 2, link.missed / 2
 
-    def unsettle(self, now: float) -> None:
-        """Something is amiss: answer soon and start backing off afresh."""
-        self._interval = self._keepalive / 2
-        self.hurry(now)
+    def told(self, link: Neighbour, reach: float) -> None:
+        """The neighbour has said what share of our messages it gets, or 0 if it cannot tell."""
+        if reach:
+            link.reach = reach
+            self.loss = self.loss or 0.01 * (reach < 1)
 
-    def beacon_sent(self, now: float) -> float:
-        """Plan the next beacon and return the promise to put in this one."""
-        self._interval = min(2 * self._interval, self._quiet)
-        self._last_beacon = now
-        self.beacon_at = now + self._interval * (0.8 + 0.2 * self._dice.random())
-        return self._interval
+    def assess(self, links: Iterable[Neighbour]) -> None:
+        """Take the general loss from these links."""
+        if self.loss:
+            missed, expected = 0.01, 1.0
+            for link in links:
+                missed, expected = missed + link.missed, expected + link.expected
+            self.loss = missed / expected
 
-    def check(self, now: float, links: Sequence[Link]) -> list[Link]:
-        """Probe the overdue neighbours, and return those that have had their last chance."""
-        silent = []
-        self.check_at = now + self._quiet
+    def delivery(self, link: Neighbour) -> float:
+        """The share of the neighbour's messages that arrive."""
+        return 1 - (link.missed + _PRIOR * self.loss) / (link.expected + _PRIOR)
+
+    def quality(self, link: Neighbour) -> float:
+        """The chance that a message and its answer both arrive."""
+        delivery = self.delivery(link)
+        return delivery * (link.reach or delivery)
+
+    # Silence.
+
+    def allowance(self, promise: float, growth: float, loss: float) -> float:
+        """How long to wait for a neighbour whose gaps start at `promise` and grow up to `quiet`."""
+        wait = gap = min(promise, 4 * self.quiet)
+        for _ in range((loss > 0.005) + (loss > 0.17) + (loss > 0.35)):
+            gap = max(gap, min(growth * gap, self.quiet))
+            wait += gap
+        return wait + 3 * self.keepalive
+
+    def expect(self, now: float, link: Neighbour, promise: float, growth: float = 1.0) -> None:
+        """The neighbour has shown that the link works, and promised its next message."""
+        link.due, link.probes = now + self.allowance(promise, growth, 1 - self.delivery(link)), 0
+        if link.due < self.check_at:
+            self.check_at = self.soon(link.due)
+
+    def suspect(self, now: float, link: Neighbour) -> None:
+        """Begin to probe now."""
+        if not link.probes:
+            link.due = now
+            self.check_at = min(self.check_at, self.soon(now))
+
+    def court(self, now: float, link: Neighbour) -> None:
+        """Try a round of probes on a link that is down, ever more rarely while it stays so."""
+        if link.due == math.inf and now >= link.next_round:
+            link.rounds += 1
+            self.suspect(now, link)
+
+    def tries(self, link: Neighbour) -> float:
+        needed: float = _PROBES
+        if link.expected and (link.up or link.rounds > 1):
+            # Less than was measured, and the more so the fewer messages it rests on.
+            quality = self.quality(link) * (0.8 - 1 / (link.expected + 2))
+            needed = max(math.log(_MISTAKE) / math.log1p(-max(quality, 1e-3)), 4 * self._burst)
+        if needed > _PROBES:
+            return self._probes * min(16, needed / _PROBES) * link.leniency
+        return min(self._probes, needed) * link.leniency
+
+    def check(self, now: float, links: Iterable[Link]) -> tuple[list[Link], list[Link]]:
+        """Return the neighbours to probe now, and those that have had their last chance."""
+        overdue, silent, first = [], [], math.inf
         for link in links:
-            if link.due <= now:
-                if link.probes >= self._probes * link.leniency:
-                    link.leniency = min(_MAX_LENIENCY, link.leniency * (2 if link.degree else 1))
+            # One message serves all that are being probed.
+            if link.due <= now or (link.probes and link.due <= now + self.patience):
+                if link.probes < self.tries(link):
+                    overdue.append(link)
+                    self._tried(now, link)
+                elif link.due <= now:
                     silent.append(link)
-                    continue
-                link.probes += 1
-                self.beacon_at = min(self.beacon_at, self.soon(now))
-            # Looking no more often than once in `patience` is what spaces the probes.
-            self.check_at = min(self.check_at, max(link.due, now + self.patience))
-        return silent
+                    self._give_up(now, link)
+            if link.due < first:
+                first = link.due
+        self.check_at = max(self.soon(first), now + self.patience)
+        return overdue, silent
+
+    def overheard(self, now: float, link: Neighbour) -> None:
+        """Another node has just probed this neighbour."""
+        suspected = link.due <= now or link.probes
+        if (
+            suspected
+            and link.due <= now + self._spacing(link) / 2
+            and link.probes + _OWN_PROBES < self.tries(link)
+        ):
+            self._tried(now, link)
+
+    def _spacing(self, link: Neighbour) -> float:
+        """Fewer probes are spread over the same time, so that a short stall is survived."""
+        return self.patience * max(1.0, self._probes / self.tries(link))
+
+    def _tried(self, now: float, link: Neighbour) -> None:
+        link.due = now + self._spacing(link)
+        link.probes += 1
+
+    def _give_up(self, now: float, link: Neighbour) -> None:
+        if link.rounds:
+            link.reach = 1 / (2 + link.probes)  # we hear it, so it is the other way that fails
+            link.next_round = now + min(64 * self.quiet, self.keepalive * 4 ** min(link.rounds, 9))
+        else:
+            link.away = True
+        if link.up or link.rounds > 1:
+            link.leniency = min(_MAX_LENIENCY, 2 * link.leniency)
+        link.due, link.probes = math.inf, 0

@@ -1,12 +1,12 @@
 """The arithmetic of shares, which keeps the paper's conserved sum whatever messages do.
 
-Node i lends each link a weight w_ij = 1/|N_i| and a share m_ij of its reading y_i. Then
+Node i lends each link of its roster a weight w_ij = 1/|N_i| and a share m_ij of its reading y_i.
 
     x_ij = (m_ij + m_ji) / c_ij       c_ij = w_ij + w_ji
     x̂_i  = (y_i + Σ m_ji) / (1 + Σ w_ji)         over the links that are up
 
 Only i writes m_ij, so nothing can be counted twice. In the code y_i is `reading`, m_ij `outbound`,
-m_ji `inbound` and c_ij a link's `weight`.
+m_ji `inbound`, w_ij and w_ji are `lent`, and c_ij is a link's `weight`.
 
 An update sets m_ij = c_ij·x̂_i − m_ji. It carries only x̂_i and, for each link, which m_ji it used;
 the neighbour finds that m_ji in its own history and repeats the same floating-point operations, so
@@ -14,8 +14,10 @@ both ends hold the very same m_ij.
 """
 
 import sys
+from collections.abc import Container
 
-from hopnet.protocols.shares.link import ACKS, DEAF, HEARD, Link
+from hopnet.protocols.shares.link import Link
+from hopnet.protocols.shares.messages import ACKS, DEAF, HEARD
 from hopnet.values import Value
 
 HISTORY = 24
@@ -29,6 +31,7 @@ class Books:
         "floor",
         "history",
         "lent",
+        "lents",
         "links",
         "mass",
         "number",
@@ -40,7 +43,7 @@ class Books:
 
     def __init__(self, reading: Value, degree: int, number: int) -> None:
         self.reading = reading
-        self.links = [Link(index, reading * 0.0) for index in range(degree)]
+        self.links = [Link(index, True, reading * 0.0) for index in range(degree)]
         self.codes = bytearray([DEAF]) * degree
         self.lent = 1 / max(1, degree)  # w_ij
         self.mass = reading  # y_i + Σ m_ji
@@ -51,6 +54,22 @@ class Books:
         self.outbound: list[Value] = [self.lent * reading] * degree
         self.code = number % ACKS
         self.history = {self.code: self.outbound}
+        self.lents = {self.code: self.lent}  # what was lent with each of those
+
+    def add(self, index: int, estimate: Value) -> None:
+        """Open a page for a new neighbour, perhaps that of one who has been forgotten."""
+        page = slice(index, index + 1)
+        self.links[page] = [Link(index, False, estimate * 0.0)]
+        self.codes[page] = [DEAF]
+        for shares in self.history.values():
+            shares[page] = [None]
+        self.outbound[index] = self.lent * estimate
+
+    def lend(self, degree: int) -> None:
+        """Spread the node's weight over a new roster. A `write` must follow."""
+        self.lent = 1 / max(1, degree)
+        for link in self.links:
+            link.weight = self.lent + link.lent
 
     def recount(self) -> Value:
         """Sum afresh and return x̂_i, so that rounding in the running sums never builds up."""
@@ -73,12 +92,12 @@ class Books:
     def include(self, link: Link) -> Value:
         """Add a link that has just come up to the running sums, and return x̂_i."""
         self.mass = self.mass + link.inbound
-        self.total += 1 / link.degree
+        self.total += link.lent
         self.weight += link.weight
         return self.mass / self.total
 
-    def write(self, estimate: Value, relaxation: float) -> None:
-        """Move each x_ij by `relaxation` times its distance to the estimate."""
+    def write(self, estimate: Value, relaxation: float, plain: Container[int] = ()) -> None:
+        """Move each x_ij by `relaxation` times its distance to the estimate, or once if `plain`."""
         # A link that is down gets a plain part of the estimate, ready for when it comes back.
         spare = self.lent * estimate
         if relaxation == 1:
@@ -92,11 +111,17 @@ class Books:
                 else spare
                 for link, old in zip(self.links, self.outbound, strict=True)
             ]
+            if plain:
+                for link in self.links:
+                    if link.index in plain:
+                        shares[link.index] = link.weight * estimate - link.inbound
         self.outbound = shares
         self.number += 1
         self.code = self.number % ACKS
         self.history[self.code] = shares
-        self.history.pop((self.number - HISTORY) % ACKS, None)
+        self.lents[self.code] = self.lent
+        self.history.pop(oldest := (self.number - HISTORY) % ACKS, None)
+        self.lents.pop(oldest, None)
 
     def work_out(
         self, link: Link, number: int, estimate: Value, code: int, relaxation: float
@@ -106,9 +131,9 @@ class Books:
             return 1 / link.degree * estimate
         used = self.history.get(code)
         # Once lost, stay lost: an old code would sooner or later wrap round to a wrong entry.
-        if used is None or link.lost:
+        if used is None or used[link.index] is None or link.lost:
             return None
-        share = link.weight * estimate - used[link.index]
+        share = (self.lents[code] + 1 / link.degree) * estimate - used[link.index]
         if relaxation == 1:
             return share
         if number != link.heard + 1:

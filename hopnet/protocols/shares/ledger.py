@@ -1,65 +1,75 @@
 """Hopwise averaging in shares, kept right through loss, reordering, crashes and one-way links.
 
-A subclass decides when to `fire`; this class does the talking. Its rules:
+A subclass decides when to `fire`, and `Greeter` which links are up. This class keeps both ends of
+each such link holding the same shares:
 
-- A link counts only while both ends hear each other. The one exception is a neighbour's very
-  first hello, which is taken on trust so that a clean start costs what it costs in the paper.
-- Updates are numbered from a random start. The newest says everything, so older ones are
-  dropped, and a number far from the last means that the neighbour restarted.
-- A beacon carries no real number. It tells each neighbour which of its updates we hold, with a
-  checksum of the share. So a missed update gets repeated, and a share on which the two ends
-  disagree, for any reason at all, gets spelled out.
+- Updates are numbered. The newest says everything, so older ones are dropped.
+- A beacon tells each neighbour which of its updates we hold, with a checksum of the share. So a
+  missed update gets made up for, and a share on which the two ends disagree, for any reason at
+  all, gets spelled out.
 - A huge reading leaves huge shares that cancel round the graph's cycles and drown later readings
   in rounding. A node that saw one go opens a new epoch, and all who hear of it start afresh.
 """
 
 import math
 import random
-import struct
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Collection, Mapping
+from typing import Any, ClassVar
 
 from hopnet.errors import Refused
 from hopnet.parameters import Parameter
-from hopnet.protocols.base import Message, Protocol
+from hopnet.protocols.base import Message
 from hopnet.protocols.neighbours import liveness
-from hopnet.protocols.neighbours.greeting import Greeting, find_slot, knows
+from hopnet.protocols.neighbours.greeter import Greeter
+from hopnet.protocols.neighbours.heartbeat import GROWTH
+from hopnet.protocols.neighbours.neighbour import find
+from hopnet.protocols.neighbours.roster import as_mask, locate, marked
+from hopnet.protocols.shares import band, first_version, messages
+from hopnet.protocols.shares.band import Band
 from hopnet.protocols.shares.books import Books
-from hopnet.protocols.shares.link import ACKS, DEAF, HEARD, LOST, OVERDUE, Link, digest
+from hopnet.protocols.shares.link import Link
+from hopnet.protocols.shares.messages import (
+    ACKS,
+    BEACON,
+    BYE,
+    DEAF,
+    HEARD,
+    HELLO,
+    LOST,
+    OVERDUE,
+    PROBE,
+    SHARE,
+    UPDATE,
+    digest,
+)
 from hopnet.values import Value
-from hopnet.wire import VALUE, Shape
+from hopnet.wire import Shape
 
-UPDATE, HELLO, BEACON, SHARE, BYE = range(5)
 _DROWNING = 1e4
-_LAST_EPOCH = 2**62
 
 
-class Ledger(Protocol):
+class Ledger(Greeter[Link]):
     __slots__ = (
         "_chores_at",
+        "_elders",
         "_epoch",
         "_newest",
         "_peak",
         "_repeat_at",
+        "_repeats",
         "_said_at",
         "_salt",
+        "band",
         "books",
         "fire_at",
-        "greeting",
-        "links",
         "ready",
-        "upkeep",
+        "thinned",
     )
 
-    shapes: ClassVar[Mapping[int, Shape]] = {
-        UPDATE: (int, VALUE, bytes, int),  # number, estimate, codes, note
-        HELLO: (int, VALUE, bytes, int, float, bytes, int),  # an update, degree, roster, epoch
-        BEACON: (int, int, int, bytes),  # number, promise in ms, salt, (code, flags, digest)s
-        SHARE: (int, VALUE, int),  # number, share, note
-        BYE: (int,),  # number
-    }
-    parameters: ClassVar[Mapping[str, Parameter]] = liveness.PARAMETERS
-    steady_clock = True
+    shapes: ClassVar[Mapping[int, Shape]] = {**first_version.SHAPES, **messages.SHAPES}
+    parameters: ClassVar[Mapping[str, Parameter]] = {**band.PARAMETERS, **liveness.PARAMETERS}
+    # Above this chance of loss, a node does not wait to hear that its update was missed.
+    risky: ClassVar[float] = 0.35
     _repeat_at: float
 
     # What a subclass fills in. It keeps `fire_at`, and need not touch `deadline`.
@@ -68,7 +78,7 @@ class Ledger(Protocol):
         """A new share has come over this link, which may be down. `estimate` is up to date."""
 
     def rearranged(self, now: float) -> None:
-        """A link went up or down, the reading changed, or the node has become `ready`."""
+        """A link went up or down, the reading or roster changed, or the node has become `ready`."""
 
     def act(self, now: float) -> None:
         """The time `fire_at` has come. It was reset to infinity before this call."""
@@ -77,9 +87,16 @@ class Ledger(Protocol):
         """The factor of an update with this note: 1 for the note 0. May raise Refused."""
         return 1.0
 
-    def missed(self, now: float, link: Link, gap: Value) -> None:
-        """The neighbour lacks our newest update, which changed its share by `gap`."""
-        self._repeat_at = min(self._repeat_at, self.upkeep.soon(now))
+    def plain_note(self) -> int:
+        """The note, of factor 1, for an update that the ledger makes by itself."""
+        return 0
+
+    def missed(self, now: float, link: Link) -> None:
+        """The neighbour lacks our newest update, by `band.lags[link.index]`, and that matters."""
+        self._repeat_at = min(self._repeat_at, self.liveness.soon(now))
+
+    def caught_up(self) -> None:
+        """A neighbour has caught up, and is no longer in `band.lags`."""
 
     # What a subclass calls.
 
@@ -88,40 +105,60 @@ class Ledger(Protocol):
 
         First set `estimate` from `books.recount()`, or rounding will build up in it.
         """
-        books = self.books
-        books.write(self.estimate, self.relaxation(note))
-        self._newest = (books.number, self.estimate, bytes(books.codes), note)
-        self._said_at, self._repeat_at = now, math.inf
-        self.send(UPDATE, *self._newest)
-        self.upkeep.updated(now)
+        self._write(now, note)
+        self._say(UPDATE, *self._newest)
+
+    def repeat(self, now: float, times: int, gap: float) -> None:
+        """Send the newest update this often again, at most `gap` apart, or until all hold it."""
+        self._repeats = times, gap
+        if times > 0:
+            self._repeat_at = now + gap * self.liveness.dice.uniform(0.5, 1)
+
+    def risks(self) -> dict[int, float]:
+        """By link, the chance that a message is lost, where that is above `risky`."""
+        delivery, risky = self.liveness.delivery, self.risky
+        risks = ((link, 1 - (link.reach or delivery(link))) for link in self.roster)
+        return {link.index: risk for link, risk in risks if link.up and risk > risky}
 
     # The engine's calls.
 
+    @property
+    def settled(self) -> bool:  # type: ignore[override]
+        return self.fire_at == self._repeat_at == math.inf and self.ready and not self.courting
+
     def start(self, now: float) -> None:
+        self.forget_all()
         # Upkeep has its own dice, so that `rng` serves the algorithm exactly as in the paper.
         dice = random.Random(self.rng.random())
         hello_at = now + self.settings["patience"] * self.rng.random()
-        self.books = Books(self.reading, len(self.neighbours), dice.randrange(2**16, 2**29))
-        self.upkeep = liveness.Liveness(self.settings, dice, now)
-        self.greeting = Greeting(self.upkeep, len(self.neighbours), hello_at)
-        self.links = self.books.links
+        number = first_version.LOWEST_NUMBER + dice.randrange(2**30)
+        self.books = Books(self.reading, len(self.neighbours), number)
+        self.band = Band(self.settings, self.books)
+        self.open(now, self.books.links, dice, hello_at)
+        self.thinned = False
         self.ready = False  # until every neighbour has been met or given up
         self.fire_at = self._repeat_at = math.inf
-        self._newest = (self.books.number, self.reading, b"", 0)
+        self._newest: tuple[Value, bytes | None, int] = (self.reading, None, 0)
         self._said_at = -math.inf
         self._salt = self._epoch = 0
+        self._repeats = 0, 0.0
         self._peak = 0.0  # the largest term that an event has taken out of the books
-        for link in self.links:
-            link.due = self.upkeep.check_at
+        self._elders: set[int] = set()  # the links to nodes of the first release
         self._arm()
+
+    def met(self, now: float, link: int) -> None:
+        self.books.add(link, self.estimate)
+        self._rearrange(now)
 
     def receive(self, now: float, link: int, message: Message) -> None:
         peer = self.links[link]
         if message[0] == UPDATE and peer.up and not peer.lost:
-            _, number, estimate, codes, note = message
+            _, number, stamp, mask, estimate, codes, note = message
             books = self.books
             if (
-                number == peer.heard + 1
+                stamp == peer.stamp + 1
+                and number == peer.heard + 1
+                and mask == peer.mask
                 and len(codes) == peer.degree
                 and codes[peer.slot] == books.code
             ):
@@ -133,49 +170,39 @@ class Ledger(Protocol):
                 books.mass = mass = books.mass + (share - old)
                 books.codes[link] = number % ACKS
                 self.estimate = mass / books.total
-                peer.inbound, peer.heard = share, number
-                peer.due, peer.probes = now + self.upkeep.after_update, 0
+                peer.inbound, peer.heard, peer.stamp = share, number, stamp
+                peer.due, peer.probes, peer.acked = now + self.after_news, 0, books.number
+                peer.expected += 1.0
+                if self.band.lags:
+                    self._acknowledged(peer)
                 self.moved(now, peer, note)
                 fire_at, chores_at = self.fire_at, self._chores_at
                 self.deadline = fire_at if fire_at < chores_at else chores_at
                 return
-        kind, number = message[0], message[1]
-        known = knows(peer, number)
-        if kind == UPDATE and known:
-            self._take_update(now, peer, message)
-        elif kind == HELLO:
-            self._take_hello(now, peer, message, known)
-        elif not known:
-            if kind != BYE:
-                self._meet_stranger(now, peer)
-        elif kind == BEACON:
-            self._take_beacon(now, peer, message)
-        elif number < peer.heard:
-            return
-        elif kind == SHARE:
-            self.relaxation(message[3])
-            self._enter(now, peer, number, message[2], message[3])
-        else:
-            self._forget(now, peer)
+        if message[0] in first_version.SHAPES:
+            message = first_version.read(message)
+        if message[0] != BYE:
+            self._take(now, peer, message, *self._vet(peer, message))
+        elif self.readable(peer, message[1], peer.stamp) and message[1] >= peer.heard:
+            self.lose(now, peer)
+            peer.away = True
         self._arm()
 
     def timer(self, now: float) -> None:
         if self._peak and self._peak > _DROWNING * (abs(self.reading) + abs(self.estimate)):
-            self._start_afresh(now, min(self._epoch + 1, _LAST_EPOCH))
-        upkeep = self.upkeep
-        if now >= self.greeting.hello_at:
-            self._send_hello(now)
-        if now >= upkeep.check_at:
-            for link in upkeep.check(now, self.links):
-                self._forget(now, link)
+            self._start_afresh(now, min(self._epoch + 1, messages.LAST_EPOCH))
+        if now >= self._chores_at:
+            self.do_chores(now)
         if now >= self.fire_at:
             self.fire_at = math.inf
             self.act(now)
         if now >= self._repeat_at:
             self._said_at, self._repeat_at = now, math.inf
-            self.send(UPDATE, *self._newest)
-        if now >= upkeep.beacon_at:
-            self._send_beacon(now)
+            times, gap = self._repeats
+            self.repeat(now, times - 1 if self.band.lags else 0, gap)
+            self._say(UPDATE, *self._newest)
+        if now >= self.heartbeat.at:
+            self.say_beacon(now)
         self._arm()
 
     def change_reading(self, now: float, reading: Value) -> None:
@@ -192,156 +219,243 @@ class Ledger(Protocol):
 
     # Listening.
 
-    def _take_update(self, now: float, link: Link, message: Message) -> None:
-        number, estimate, codes, note = message[1], message[2], message[3], message[4]
-        if len(codes) != link.degree or (code := codes[link.slot]) > DEAF:
-            raise Refused
-        relaxation = self.relaxation(note)
-        if number <= link.heard:
-            return
-        share = self.books.work_out(link, number, estimate, code, relaxation)
-        if share is None:
-            link.heard = number
-            if not link.lost:
-                link.lost, link.due = True, now
-                self.upkeep.check_at = now
-            return
-        self._enter(now, link, number, share, note)
-        if code != DEAF or not link.up:
-            link.due, link.probes = now + self.upkeep.after_update, 0
-        if code != DEAF and not link.up:
-            self._raise(now, link)
+    def _vet(self, link: Link, message: Message) -> tuple[int, int]:
+        """Return the length of the sender's roster and our slot in it, or zeros.
 
-    def _enter(self, now: float, link: Link, number: int, share: Value, note: int) -> None:
-        if link.up:
-            books = self.books
-            books.mass = mass = books.mass + (share - link.inbound)
-            books.codes[link.index] = number % ACKS
-            self.estimate = mass / books.total
-        link.inbound, link.heard, link.lost = share, number, False
-        self.moved(now, link, note)
+        Raises Refused for what no honest neighbour sends. Nothing has changed yet.
+        """
+        kind, number, stamp, mask = message[:4]
+        degree = slot = 0
+        if kind == HELLO:
+            degree, slot = locate(message[8], find(message[8], self.address.to_bytes(4)), mask)
+        elif link.addresses is not None and self.readable(link, number, stamp):
+            degree, slot = locate(link.addresses, link.place, mask)
+        if not messages.sound(message, degree, slot):
+            raise Refused
+        if kind in messages.NOTE_AT:
+            self.relaxation(message[messages.NOTE_AT[kind]])
+        return degree, slot
 
-    def _take_hello(self, now: float, link: Link, message: Message, known: bool) -> None:
-        _, number, _, codes, note, degree, roster, epoch = message
-        if not codes or degree != len(codes) or len(roster) != 4 * degree:
-            raise Refused
-        self.relaxation(note)
-        slot = find_slot(roster, self.address)
-        if slot is None or codes[slot] > DEAF or not 0 <= epoch <= _LAST_EPOCH:
-            raise Refused
-        if epoch < self._epoch:
-            self.greeting.again(now, link)
+    def _take(self, now: float, link: Link, message: Message, degree: int, slot: int) -> None:
+        kind, number, stamp, mask = message[:4]
+        if (number < first_version.LOWEST_NUMBER) != (link.index in self._elders):
+            link = self._change_dialect(now, link)
+        if kind == HELLO and message[-1] > self._epoch:
+            link = self._meet_afresh(now, message[-1], link)
+        if kind != SHARE:
+            self.note(now, link, number, stamp)
+        if kind == PROBE:
+            self.take_probe(now, link, *message[4:])
+        elif kind == BEACON and message[7] and not link.wanted:
+            if self.settled and self.band.apart(self.estimate, message[7][0]):
+                self.recall(now, link)
+        elif kind == HELLO and message[-1] < self._epoch:
+            self.greet(now, link)
             return
-        if epoch > self._epoch:
-            self._start_afresh(now, epoch)
-            link, known = self.links[link.index], False
-        if not known:
-            if link.degree:
-                self._forget(now, link)
-            self.greeting.introduce(link, number, len(codes), slot)
-            link.weight = self.books.lent + 1 / link.degree
-            # A gap of two, so that a relaxed update is not taken to build on a share that we hold.
-            link.heard = number - 2
-            self.books.codes[link.index] = HEARD
-        self._take_update(now, link, message)
-        if link.first_contact and not (link.up or link.lost):
-            self._raise(now, link)
-        elif not (known or link.up):
-            self.upkeep.unsettle(now)
-
-    def _take_beacon(self, now: float, link: Link, message: Message) -> None:
-        _, number, promise, salt, entries = message
-        if len(entries) != 3 * link.degree or promise < 0 or entries[3 * link.slot] > DEAF:
-            raise Refused
         if number < link.heard:
             return
-        books, upkeep = self.books, self.upkeep
+        if kind == HELLO:
+            self.introduce(link, stamp, *message[8:10])
+        elif not self.readable(link, number, stamp):
+            self.puzzled(now, link, number)
+            if self._elders and not link.up:
+                self.greet(now, link)
+            return
+        if link.mask is None:
+            # A gap of two, so that a relaxed update is not taken to build on a share that we hold.
+            link.heard = number - 2
+        if not self.seat(now, link, mask, degree, slot):
+            link.heard, link.lost = number, True
+        elif kind in (UPDATE, HELLO):
+            self._take_update(now, link, message)
+        elif kind == BEACON:
+            self._take_beacon(now, link, message)
+        elif kind == SHARE:
+            self._enter(now, link, number, message[4], message[5])
+        if not link.up and link.degree and link.listed:
+            self.books.codes[link.index] = HEARD
+            if link.first_contact and not link.lost:
+                link.due, link.probes = now + self.after_news, 0
+                self._raise(now, link)
+            else:
+                self.court(now, link)
+
+    def _take_update(self, now: float, link: Link, message: Message) -> None:
+        number, _, _, estimate, codes, note = message[1:7]
+        if number <= link.heard:
+            return
+        code, plain = codes[link.slot], int.from_bytes(codes[link.degree :]) >> link.slot & 1
+        relaxation = 1.0 if plain else self.relaxation(note)
+        share = self.books.work_out(link, number, estimate, code, relaxation)
+        if share is None:
+            link.heard, link.lost = number, True
+            self.liveness.suspect(now, link)
+            return
+        if code == self.books.code:
+            self._acknowledged(link)
+        self._enter(now, link, number, share, note)
+        if code != DEAF:
+            link.due, link.probes = now + self.after_news, 0
+            if not link.up:
+                self._raise(now, link)
+
+    def _enter(self, now: float, link: Link, number: int, share: Value, note: int) -> None:
+        books, old, lent = self.books, link.inbound, 1 / link.degree
+        link.inbound, link.heard, link.lost = share, number, False
+        reweighed, link.lent, link.weight = lent != link.lent, lent, books.lent + lent
+        if link.up:
+            books.codes[link.index] = number % ACKS
+            if reweighed:
+                self._rearrange(now)
+            else:
+                books.mass = mass = books.mass + (share - old)
+                self.estimate = mass / books.total
+        self.moved(now, link, note)
+
+    def _take_beacon(self, now: float, link: Link, message: Message) -> None:
+        _, number, _, _, promise, salt, entries, _ = message
+        books, index = self.books, link.index
         code, flags, checksum = entries[3 * link.slot : 3 * link.slot + 3]
-        if not link.lost and (code != DEAF or not link.up):
-            link.due, link.probes = now + upkeep.allowance(promise / 1000), 0
+        self.liveness.told(link, marked(flags))
         if number > link.heard and number != link.announced:
             link.announced = number
-            upkeep.unsettle(now)
+            self.heartbeat.nudge(now)
         if code == DEAF:
-            self.greeting.again(now, link)
+            self.greet(now, link)
             return
         link.greetings = 0
-        if not (link.up or link.lost):
-            self._raise(now, link)
+        if not link.lost:
+            self.liveness.expect(now, link, promise / 1000, GROWTH)
+            if not link.up:
+                self._raise(now, link)
         if flags & OVERDUE or code == HEARD:
-            upkeep.hurry(now)
-        held = books.history.get(code)
-        if flags & LOST or (
-            code != HEARD and (held is None or digest(held[link.index], salt) != checksum)
-        ):
-            self.send(
-                SHARE, books.number, books.outbound[link.index], self._newest[3], to=link.index
-            )
-        elif held and held is not books.outbound and now - self._said_at >= upkeep.patience:
-            self.missed(now, link, books.outbound[link.index] - held[link.index])
+            self.heartbeat.hurry(now)
+        held = books.history[code][index] if code in books.history else None
+        if flags & LOST or (code != HEARD and (held is None or digest(held, salt) != checksum)):
+            self._say(SHARE, books.outbound[index], self._newest[2], to=index)
+        elif code == books.code:
+            self._acknowledged(link)
+        elif held is not None and link.up and now - self._said_at >= self.liveness.patience:
+            matters = self.band.lagging(link, held, self.estimate)
+            if matters and self.ready:
+                self.missed(now, link)
 
-    def _meet_stranger(self, now: float, link: Link) -> None:
-        """We cannot read this neighbour without its hello, and it may well lack ours."""
-        if link.degree:
-            self._forget(now, link)
-        if self.greeting.again(now, link):
-            self.upkeep.unsettle(now)
+    def _acknowledged(self, link: Link) -> None:
+        link.acked = self.books.number
+        if self.band.lags.pop(link.index, None) is not None:
+            self.caught_up()
 
     # Links coming and going.
 
     def _raise(self, now: float, link: Link) -> None:
-        self.greeting.came(now, link)
+        self.bring_up(now, link)
         self.books.codes[link.index] = link.heard % ACKS
-        if self.greeting.unmet:  # recounting at every hello would make a hub's start quadratic
+        if self.acquainted:
+            self._rearrange(now)
+        else:  # recounting at every hello would make a hub's start quadratic
             self.estimate = self.books.include(link)
-        else:
+
+    def went(self, now: float, link: Link, was_up: bool) -> None:
+        # Not for a neighbour that never heard us: each epoch would try it again, and open another.
+        if was_up and not link.greetings:
+            self._peak = max(self._peak, abs(link.inbound))
+        self.books.codes[link.index] = DEAF
+        self.band.lags.pop(link.index, None)
+        if was_up or not self.ready:
             self._rearrange(now)
 
-    def _forget(self, now: float, link: Link) -> None:
-        # Not for a neighbour that never heard us: each epoch would try it again, and open another.
-        if link.up and not link.greetings:
-            self._peak = max(self._peak, abs(link.inbound))
-        self.greeting.went(link)
-        link.lost = False
-        self.books.codes[link.index] = DEAF
+    def relisted(self, now: float, greeting: bool) -> None:
+        self.books.lend(len(self.roster))
+        self.thinned = True
+        self.band.narrow(any(not self.links[index].wanted for index in self.known()))
+        self.estimate = self.books.recount()
+        self._write(now, self.plain_note())
+        if not greeting:
+            self._say(UPDATE, *self._newest)
         self._rearrange(now)
 
+    def _change_dialect(self, now: float, link: Link) -> Link:
+        """A neighbour has turned out to be of the first release, or has been upgraded."""
+        if self.discovers:
+            raise Refused("a node of the first release needs its neighbours to list it")
+        if self.thinned and not self._elders:
+            link = self._meet_afresh(now, self._epoch, link)  # it can follow only one roster
+        self._elders ^= {link.index}
+        return link
+
     def _start_afresh(self, now: float, epoch: int) -> None:
-        self.estimate = self.reading
+        elders, self.estimate = self._elders, self.reading
         self.start(now)
-        self._epoch = epoch
+        self._epoch, self._elders = epoch, elders
+
+    def _meet_afresh(self, now: float, epoch: int, link: Link) -> Link:
+        address = self.neighbours[link.index]
+        self._start_afresh(now, epoch)
+        return self.links[self.link_to(now, address) if self.discovers else link.index]
+
+    def may_thin(self) -> bool:
+        return not self._elders
 
     def _rearrange(self, now: float) -> None:
-        self.ready = self.greeting.over
+        self.ready = self.acquainted
         self.estimate = self.books.recount()
         if self.ready:
             self.rearranged(now)
 
     # Speaking.
 
-    def _send_hello(self, now: float) -> None:
-        first = self.greeting.said(now)
-        if first:
+    def _write(self, now: float, note: int) -> None:
+        books, roster, relaxation = self.books, self.roster, self.relaxation(note)
+        whole = not (self.mask or self.discovers)
+        codes = bytes(books.codes if whole else [books.codes[link.index] for link in roster])
+        plain: Collection[int] = ()
+        if relaxation != 1 and self.liveness.loss and not self._elders:
+            # A relaxed share builds on the last, so it is lost on a neighbour that lacks that one.
+            unsure = [link.up and link.acked != books.number for link in roster]
+            if plain := {link.index for link, flag in zip(roster, unsure, strict=True) if flag}:
+                codes += as_mask(unsure)
+        before = books.outbound
+        books.write(self.estimate, relaxation, plain)
+        self._newest = (self.estimate, codes, note)
+        self._said_at, self._repeat_at = now, math.inf
+        self.band.written(before, self.risks() if self.liveness.loss else {})
+        self.spoke(now)
+
+    def say_hello(self, now: float, addresses: bytes, marks: bytes, first: bool) -> None:
+        if self._newest[1] is None:
             # The opening shares are plain parts of the reading, as on a link that is down.
-            codes = bytes(max(code, HEARD) for code in self.books.codes)
-            self._newest = (*self._newest[:2], codes, 0)
-        roster = struct.pack(f">{len(self.neighbours)}I", *self.neighbours)
-        self.send(HELLO, *self._newest, float(len(self.neighbours)), roster, self._epoch)
+            codes = bytes(max(self.books.codes[link.index], HEARD) for link in self.roster)
+            self._newest = (self._newest[0], codes, 0)
+        self._say(HELLO, *self._newest, float(len(self.roster)), addresses, marks, self._epoch)
         if first:
             self._rearrange(now)
 
-    def _send_beacon(self, now: float) -> None:
+    def say_beacon(self, now: float) -> None:
         self._salt = salt = (self._salt + 1) % 4
-        entries = bytearray(3 * len(self.links))
-        entries[0::3] = self.books.codes
-        entries[1::3] = [(OVERDUE if link.probes else 0) | LOST * link.lost for link in self.links]
-        entries[2::3] = [digest(link.inbound, salt) for link in self.links]
-        promise = math.ceil(1000 * self.upkeep.beacon_sent(now))
-        self.send(BEACON, self.books.number, promise, salt, bytes(entries))
+        entries = bytearray()
+        for link in self.roster:
+            flags = self.mark(link) | (OVERDUE if link.probes else 0) | LOST * link.lost
+            entries.extend((self.books.codes[link.index], flags, digest(link.inbound, salt)))
+        promise = math.ceil(1000 * self.heartbeat.beat(now))
+        # Across a link that is left out, this is how a split would show.
+        at_rest = (self.estimate,) if self.band.narrowed and self.settled else ()
+        self._say(BEACON, promise, salt, bytes(entries), at_rest)
+
+    def say_probe(self, now: float, overdue: bytes, unread: bytes) -> None:
+        # Only a beacon can say that a share is lost, or that a link is ready to come up.
+        stuck = (link.degree and (link.lost or not link.up) for link in self.roster if link.probes)
+        if beacon := bool(self._elders) or any(stuck):
+            self.heartbeat.hurry(now)
+        left_out = any(link.probes and not link.degree for link in self.roster)
+        if not self._elders and (unread or left_out or not beacon):
+            self._say(PROBE, overdue, unread)
+
+    def _say(self, kind: int, *fields: Any, to: int | None = None) -> None:
+        if self._elders:
+            self.send(*first_version.write(kind, self.books.number, fields), to=to)
+        else:
+            self.send(kind, self.books.number, self.stamp(to is None), self.mask, *fields, to=to)
 
     def _arm(self) -> None:
-        upkeep = self.upkeep
-        self._chores_at = min(
-            self.greeting.hello_at, self._repeat_at, upkeep.beacon_at, upkeep.check_at
-        )
+        self._chores_at = min(self.chores_at(), self._repeat_at)
         self.deadline = min(self._chores_at, self.fire_at)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from hopnet.protocols import cha_literal
-from hopnet.protocols.shares import ledger
+from hopnet.protocols.shares import messages
 from hopnet.protocols.turns.timing import lambert_w
 from tests.core.protocols.bench import Bench
 from tests.support import sim
@@ -59,7 +59,7 @@ def test_lemma_1_and_the_conserved_sum(protocol, seed):
         node = bench.next_up()
         before, promised, said = potential(), node.potential_drop, len(bench.log)
         bench.step()
-        fired = any(message[0] == ledger.UPDATE for _, message in bench.log[said:])
+        fired = any(message[0] == messages.UPDATE for _, message in bench.log[said:])
         iterations += fired
         assert before - potential() == pytest.approx(promised if fired else 0, abs=1e-14)
         values = link_values(bench)
@@ -79,7 +79,7 @@ def test_cha_takes_the_printed_steps_when_nothing_crosses(phi, seed):
     _, _, printed = started(seed, "cha-literal", phi=phi)
     shares.run(10)
     printed.run(10)
-    ours = [(node, message[2]) for node, message in shares.log if message[0] == ledger.UPDATE]
+    ours = [(node, message[4]) for node, message in shares.log if message[0] == messages.UPDATE]
     theirs = [
         (node, message[1]) for node, message in printed.log if message[0] == cha_literal.UPDATE
     ]

@@ -4,8 +4,7 @@ import networkx as nx
 import pytest
 
 from hopnet.protocols.shares.books import HISTORY
-from hopnet.protocols.shares.ledger import BEACON, HELLO, SHARE, UPDATE
-from hopnet.protocols.shares.link import ACKS
+from hopnet.protocols.shares.messages import ACKS, BEACON, HELLO, SHARE, UPDATE
 from tests.core.protocols.bench import Bench
 
 

@@ -1,0 +1,75 @@
+"""When a node may stay silent although its link values are not quite its estimate.
+
+Let x_ij be the value made of the two shares that have *arrived*. If it is within δ of both ends'
+estimates on every link, neighbours differ by at most 2δ, so any two nodes by 2δ·hops. Summing the
+nodes' equations puts the mean of the estimates within δ of the true mean. Hence
+
+    δ = precision / (2·hops + 1)
+
+The test is on the present state and not on changes, so small ones cannot add up unseen.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from hopnet.parameters import Number, Parameter
+from hopnet.protocols.shares.books import Books
+from hopnet.protocols.shares.link import Link
+from hopnet.values import Value
+
+PARAMETERS: Mapping[str, Parameter] = {
+    "precision": Number(0.0, most=1e120, zero=True),
+    "hops": Number(lambda site: site.hops, above=0.999, most=1e9),
+}
+
+# The ends of a link that is left out must agree as well as any neighbours, though several hops lie
+# between them. So a node that has such links keeps a band this many times narrower.
+_STRETCH = 6
+_NOISE = 1e3  # times the rounding of one node: more than the way round a link can add up to
+
+
+class Band:
+    __slots__ = ("_books", "_widest", "lags", "narrowed", "width")
+
+    def __init__(self, settings: Mapping[str, Any], books: Books) -> None:
+        self._books = books
+        self._widest: float = settings["precision"] / (2 * settings["hops"] + 1)
+        self.lags: dict[int, Value] = {}  # by link: our newest share less the one that it holds
+        self.narrow(False)
+
+    def narrow(self, narrowed: bool) -> None:
+        self.narrowed = narrowed
+        self.width = self._widest / _STRETCH if narrowed else self._widest  # δ
+
+    def holds(self, estimate: Value) -> bool:
+        """Whether every link value is within the band. False if no precision is set."""
+        books, width, lags = self._books, self.width, self.lags
+        if not width:
+            return False
+        for link, share in zip(books.links, books.outbound, strict=True):
+            if link.up:
+                gap = (share + link.inbound) / link.weight - estimate
+                if abs(gap) > width:
+                    return False
+                if link.index in lags and abs(gap - lags[link.index] / link.weight) > width:
+                    return False
+        return True
+
+    def written(self, before: list[Value], risks: Mapping[int, float]) -> None:
+        """After an update, guess each lag so that its square is what loss makes it on average."""
+        outbound, lags = self._books.outbound, self.lags
+        self.lags = {
+            index: (outbound[index] - before[index] + lags.get(index, 0.0)) * risk**0.5
+            for index, risk in risks.items()
+        }
+
+    def lagging(self, link: Link, held: Value, estimate: Value) -> bool:
+        """Note that the neighbour holds an older share, and say whether that matters."""
+        self.lags[link.index] = self._books.outbound[link.index] - held
+        return not self.width or abs((held + link.inbound) / link.weight - estimate) > self.width
+
+    def apart(self, estimate: Value, other: Value) -> bool:
+        """Whether two nodes at rest differ by more than neighbours may."""
+        noise = math.sqrt(self._books.floor / (self._books.weight or 1))
+        return bool(abs(estimate - other) > max(2 * self._widest, _NOISE * noise))
