@@ -327,6 +327,7 @@ class Greeter(Discovering, Generic[Link]):
             listed = self._welcome(link) and (not self.discovers or link.due < math.inf)
             changed |= listed != link.listed
             if link.listed and not listed:
+                link.leniency += link.up
                 self.drop(now, link)
             link.listed = listed
             if not (link.up or link.away):

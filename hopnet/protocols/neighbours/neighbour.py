@@ -47,6 +47,6 @@ class Neighbour:
         self.reach = 0.0  # the share of our messages that it gets; 0 if not known
         self.due = math.inf  # when to probe it next
         self.probes = 0  # how often it has been asked to answer since it was last heard
-        self.leniency = 1  # doubles whenever it was wrongly given up
+        self.leniency = 1  # grows whenever it was wrongly given up
         self.rounds = 0  # of probes, spent on bringing the link up
         self.next_round = -math.inf

@@ -18,6 +18,7 @@ UNANSWERED = 16  # probes, after which they count as evidence too
 # The way round must be this many times better to drop a link, and less so to keep it dropped.
 _TO_DROP, _TO_STAY = 2.0, 1.2
 _RECOVERED = 1.5 * POOR
+_SECOND_THOUGHTS = 2  # a link that has twice gone and come back is left alone
 
 
 def choose(links: Sequence[Peer], addresses: Sequence[int], liveness: Liveness, late: bool) -> None:
@@ -32,7 +33,7 @@ def choose(links: Sequence[Peer], addresses: Sequence[int], liveness: Liveness, 
         return any(knows(way, link) or knows(link, way) for good, way in ways if good > least)
 
     for link in links:
-        if link.needed or not link.expected:
+        if link.needed or not link.expected or (link.up and link.leniency > _SECOND_THOUGHTS):
             continue
         quality = liveness.quality(link)
         if link.probes >= UNANSWERED and link.addresses is not None:

@@ -59,7 +59,8 @@ def test_lemma_1_and_the_conserved_sum(protocol, seed):
         node = bench.next_up()
         before, promised, said = potential(), node.potential_drop, len(bench.log)
         bench.step()
-        fired = any(message[0] == messages.UPDATE for _, message in bench.log[said:])
+        update = (messages if protocol == "cha" else cha_literal).UPDATE
+        fired = any(message[0] == update for _, message in bench.log[said:])
         iterations += fired
         assert before - potential() == pytest.approx(promised if fired else 0, abs=1e-14)
         values = link_values(bench)
