@@ -17,7 +17,7 @@ SEEDS = range(1, 11)
 # How long the nodes are left alone, and the longest time between their keep-alives.
 ALONE = {"802.15.4": ("10min", "60s"), "lora": ("12h", "1h")}
 MEASURES = ("airtime", "joules", "worst_node_joules")
-# These are not exact even on a perfect network, or not under the least loss.
+# The first cannot run in `sim`, the second is not exact, and the third bears no loss at all.
 _LEFT_OUT = ("icha", "cp", "cha-literal")
 _FINISH = ("tree", "flooding")
 
