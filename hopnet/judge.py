@@ -62,6 +62,7 @@ class Judge:
         )
         self._frames: Thinned[Frame] = Thinned(max(MAX_FRAMES, more))
         self._tracker = Tracker(experiment.tolerance)
+        self._tracked = np.inf  # the largest error at the last look
 
     @property
     def targets(self) -> Floats:
@@ -106,9 +107,11 @@ class Judge:
         if not (event.recorded and np.array_equal(before, self.targets)):
             self.agreed = None
 
-    def track(self, seconds: float) -> None:
+    def track(self, seconds: float, changed: bool = True) -> None:
         """With `stop.after`: let the present errors stand for this much of the run."""
-        self._tracker.add(float(self.errors().max()), seconds)
+        if changed:
+            self._tracked = float(self.errors().max())
+        self._tracker.add(self._tracked, seconds)
 
     def errors(self) -> Floats:
         """Each node's distance from its part's mean: 0 if it is down, infinite for NaN."""

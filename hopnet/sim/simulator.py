@@ -19,7 +19,7 @@ from hopnet.values import as_value
 _RUN = 0x686F706E
 # A run of known length is looked at this often, or so as to read at most this many estimates.
 _LOOKS, _FEWEST_LOOKS, _ESTIMATES = 4000, 100, 400_000
-_FRAMES = 1000
+_FRAMES, _PLAYED_FRAMES = 250, 1000  # of those looks go into the trace; more for a recording
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -175,14 +175,18 @@ class Simulator:
         """Run for a known time, or until the budget is spent, and look at it evenly."""
         experiment, judge = self.experiment, self.judge
         looks = max(_FEWEST_LOOKS, min(_LOOKS, _ESTIMATES // experiment.graph.size))
+        frames = _PLAYED_FRAMES if experiment.recording else _FRAMES
+        seen, targets = None, judge.targets
         # One look in each stretch, at a place that varies so that no rhythm of the run can hide.
         for look in range(looks):
             if not self._advance(span * (look + (look + 1) * _GOLDEN % 1) / looks):
                 return
             if experiment.after is not None:
-                judge.estimates[:] = self.driver.estimates()
-                judge.track(span / looks)
-            if look * _FRAMES // looks != (look - 1) * _FRAMES // looks:
+                estimates = self.driver.estimates()
+                if changed := estimates != seen or targets is not judge.targets:
+                    judge.estimates[:], seen, targets = estimates, estimates, judge.targets
+                judge.track(span / looks, changed)
+            if look * frames // looks != (look - 1) * frames // looks:
                 self._sample()
         self._advance(span)
 
