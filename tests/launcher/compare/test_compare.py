@@ -143,6 +143,8 @@ def test_with_a_radio_the_rank_and_the_curves_are_by_airtime(tmp_path):
         assert row["mean_worst_node_joules"] == alone.joules.max()
     first, second = (row["mean_airtime"] for row in result["rows"])
     assert (result["cost"], first < second) == ("airtime", True)
-    ends = [json.loads(file.read_text())[-1][1] for file in (tmp_path / "out/curves").iterdir()]
-    assert sorted(ends) == pytest.approx([first, second], rel=1e-4)
+    curves = [json.loads(file.read_text()) for file in (tmp_path / "out/curves").iterdir()]
+    spent = [[point[1] for point in curve] for curve in curves]
+    assert spent == [sorted(each) for each in spent]
+    assert sorted(each[-1] for each in spent) == pytest.approx([first, second], rel=1e-4)
     assert "energy" in shown(result)

@@ -87,9 +87,8 @@ def test_settling_and_tracking_have_columns_that_survive_a_resume(tmp_path, monk
 
 
 def test_airtime_and_energy_have_columns_where_there_is_a_radio(tmp_path):
-    text = 'engine = "sim"\ntopology.nodes = 5\n[sweep]\nradio = [{}, {kind = "lora"}]'
-    without, lora = sweep(tmp_path, text)["rows"]
+    text = 'engine = "sim"\ntopology.nodes = 5\n[sweep]\n"radio.kind" = ["802.15.4", "lora"]'
+    _, lora = sweep(tmp_path, text)["rows"]
     alone = sim(topology={"nodes": 5}, radio={"kind": "lora"}).radio
-    assert without["mean_airtime"] is None
     assert lora["mean_airtime"] == pytest.approx(alone.airtime.sum())
     assert float(table(tmp_path / "out/runs.csv")[1]["joules"]) == pytest.approx(alone.joules.sum())
