@@ -1,6 +1,7 @@
 """Live time, CPU and memory against N, with a bare socket loop measured in the same run.
 
-`python -m benchmarks.scale PROTOCOL NODES` makes one run and prints its own measurements.
+`python -m benchmarks.scale PROTOCOL NODES` makes one run and prints its own measurements, and
+`python -m benchmarks.scale power-cut` or `largest` makes just that one.
 """
 
 import asyncio
@@ -10,9 +11,9 @@ from contextlib import ExitStack
 from statistics import median
 from typing import Any
 
-from benchmarks.common import experiment, measure, show
+from benchmarks.common import experiment, hopnet_run, measure, show
 from hopnet.live.multicast import Air, group_of, reserve_port
-from launcher.cluster.live_run import LiveRun
+from launcher.cluster.live_run import LiveRun, run_cluster
 
 CASES = [("cha", nodes) for nodes in (100, 300, 1000)]
 CASES += [("aha", nodes) for nodes in (100, 300, 1000, 2000, 5000)]
@@ -50,7 +51,7 @@ async def one_run(tables: dict[str, Any]) -> dict[str, Any]:
         monitor = time.process_time() - began
     finally:
         run.close()
-    outcome = run.judge.verdict(run.now(), cause)
+    outcome = run.verdict(cause)
     return {
         "status": outcome.status,
         "processes": run.experiment.processes,
@@ -75,6 +76,24 @@ def busy_worker(protocol: dict[str, Any]) -> dict[str, float]:
     return {"deliveries_a_second": median(rates), "over_bare_loop": median(ratios)}
 
 
+def power_cut() -> dict[str, Any]:
+    """Twelve of 30 processes restart at 2 s, and a partition is due from 2.2 s to 2.7 s."""
+    events: list[dict[str, Any]] = [{"at": 2, "action": "restart", "node": n} for n in range(12)]
+    events += [{"at": 2.2, "action": "partition", "nodes": [*range(10)]}]
+    events += [{"at": 2.7, "action": "heal"}]
+    network = {"topology": {"nodes": 30, "degree": 10}, "cluster": {"processes": "per-node"}}
+    outcome = asyncio.run(run_cluster(experiment("live", event=events, **network)))
+    partition, heal = outcome.events[-2:]
+    return {"partition_ms": 1000 * (heal.at - partition.at), "late_ms": 1000 * (outcome.late or 0)}
+
+
+def largest(nodes: int = 50_000) -> dict[str, Any]:
+    """The whole command, to 1e-9."""
+    protocol = ("protocol.name=healing-tree", "protocol.quiet=120s", "stop.tolerance=1e-9")
+    row = hopnet_run(*protocol, f"topology.nodes={nodes}", f"topology.degree={DEGREE}")
+    return row | {"nodes": nodes, "datagrams_a_node": row["datagrams"] / nodes}
+
+
 def benchmark() -> dict[str, Any]:
     from hopnet import ideal
 
@@ -88,10 +107,17 @@ def benchmark() -> dict[str, Any]:
         }
         rows.append({"protocol": protocol, "nodes": nodes, **row, **cost, **ratios})
     busy = {protocol["name"]: busy_worker(protocol) for protocol in FLAT_OUT}
-    return {"bare_deliveries_a_second": bare, "busy_worker": busy, "rows": rows}
+    single = {"power_cut": power_cut(), "largest": largest()}
+    return {"bare_deliveries_a_second": bare, "busy_worker": busy, "rows": rows, **single}
 
 
 if __name__ == "__main__":
-    show(
-        asyncio.run(one_run(tables(sys.argv[1], int(sys.argv[2])))) if sys.argv[1:] else benchmark()
-    )
+    match sys.argv[1:]:
+        case ["power-cut"]:
+            show(power_cut())
+        case ["largest", *size]:
+            show(largest(*map(int, size)))
+        case [name, count]:
+            show(asyncio.run(one_run(tables(name, int(count)))))
+        case _:
+            show(benchmark())
