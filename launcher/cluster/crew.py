@@ -56,6 +56,7 @@ class Crew:
         self._judge, self._run_id, self._logs = judge, run_id, logs
         self._on_report, self._on_failure = on_report, on_failure
         self._owner = {node: number for number, nodes in enumerate(self.members) for node in nodes}
+        self._dying: list[WorkerProcess] = []
         self._spares: Counter[int] = Counter()  # how many each node has had
         self._cast: set[int] = set()  # the restarts that have had theirs
 
@@ -92,8 +93,15 @@ class Crew:
 
     def dismiss(self, worker: WorkerProcess) -> None:
         worker.kill()
-        worker.reap()
         self.processes.remove(worker)
+        self._dying.append(worker)
+
+    def bury(self) -> bool:
+        """Collect the dismissed processes that have ended, and say whether all have."""
+        for worker in [each for each in self._dying if each.process.poll() is not None]:
+            worker.reap()
+            self._dying.remove(worker)
+        return not self._dying
 
     def waves(self) -> list[list[WorkerProcess]]:
         """The processes in the order in which to open their sockets, some at a time.
@@ -105,7 +113,7 @@ class Crew:
         return [self.processes[at : at + each] for at in range(0, len(self.processes), each)]
 
     def close(self) -> None:
-        for wave in reversed(self.waves()):
+        for wave in [*reversed(self.waves()), self._dying]:
             for worker in wave:
                 worker.kill()
             for worker in wave:

@@ -108,7 +108,9 @@ class LiveRun:
         self.judge.events_to_come += len(timeline.pending) - before
         self._awaited = set(crew.running())
         self._beat()
-        await self._until(lambda: timeline.is_over(cue), lambda: f"{event.action} has not happened")
+        await self._until(
+            lambda: timeline.is_over(cue) and crew.bury(), lambda: f"{event.action} has been due"
+        )
 
     async def caught_up(self) -> None:
         """Wait until the judge has heard of every event that is due by now."""
@@ -209,6 +211,7 @@ class LiveRun:
         crew, wait = self._crew, BEAT
         try:
             if crew.start:
+                crew.bury()
                 if fed := self._timeline.feed(self.now()):
                     crew.amend(Amend(fed, set()))
                 wait = min(wait, crew.tend_paused(self.now()) - self.now())
@@ -283,7 +286,7 @@ class LiveRun:
         while not done():
             if (left := deadline - self._pulse.awake()) < 0:
                 self._fail(f"{lack()} for {within:g} s")
-            await self._wait(left)
+            await self._wait(min(left, BEAT))
         self.check()
 
     async def _answers(
