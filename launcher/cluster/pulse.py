@@ -3,7 +3,7 @@
 from time import monotonic, thread_time
 
 BEAT = 0.05  # `feel` is called at least this often
-LONG_STALL = 0.25  # no time limit counts a stall longer than this
+LONG_STALL = 0.25  # a shorter wait is the scheduler's ordinary work, and holds up no worker
 
 
 class Pulse:
@@ -16,9 +16,9 @@ class Pulse:
         """Return the seconds lost to long stalls so far."""
         now, cpu = monotonic(), thread_time()
         gap = now - self._felt - BEAT
-        if cpu - self._cpu < 0.02 + gap / 25:  # otherwise it was merely busy
+        if gap > LONG_STALL and cpu - self._cpu < 0.02 + gap / 25:  # not merely busy
             self.longest = max(self.longest, gap)
-            self._lost += gap if gap > LONG_STALL else 0.0
+            self._lost += gap
         self._felt, self._cpu = now, cpu
         return self._lost
 
