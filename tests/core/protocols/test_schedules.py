@@ -8,7 +8,11 @@ from tests import schedules
 @pytest.mark.parametrize(
     ("protocol", "count", "options"),
     [
-        ("cha", 60, {}),
+        ("cha", 50, {}),
+        ("cha", 20, {"precision": True}),
+        ("aha", 20, {"precision": True}),
+        ("cha", 10, {"moving": True}),
+        ("aha", 10, {"moving": True}),
     ],
     ids=str,
 )
