@@ -148,7 +148,8 @@ class _Draw:
         if "loss" in self.faults:
             table["loss"] = rng.choice([0.02, 0.1, 0.1, 0.3, 0.3, 0.5])
             if rng.random() < 0.3:
-                table["burst"] = rng.choice([2, 4, 8])
+                # Long bursts that come often look like deaths, and no agreement could last.
+                table["burst"] = rng.choice([2, 4, 8 if table["loss"] <= 0.1 else 3])
         if "duplicate" in self.faults:
             table["duplicate"] = rng.choice([0.1, 0.5])
         return table
@@ -226,12 +227,13 @@ class _Draw:
         worse: list[Document] = [{"loss": 0.5}, {"loss": 1.0}, {"loss": 0.9, "burst": 10}]
         worse += [] if "burst" in network else [{"loss": 0.9}]
         eased = {"loss": rng.choice([0.0, 0.2])}
+        spell = rng.choice(worse)
         spells: dict[str, tuple[Document, Document]] = {
-            "loss": (rng.choice(worse), eased),
+            "loss": (spell, eased | ({"burst": 2} if "burst" in spell else {})),
             "delay": ({"delay": rng.choice([0.02, 0.1])}, {"delay": rng.choice([0.0, 0.001])}),
             "duplicate": ({"duplicate": 1.0}, {"duplicate": 0.1}),
         }
-        allowed = [spell for fault, spell in spells.items() if fault in self.faults]
+        allowed = [pair for fault, pair in spells.items() if fault in self.faults]
         if not allowed or rng.random() > 0.2:
             return []
         times = sorted(round(span * rng.random(), 4) for _ in range(2))
