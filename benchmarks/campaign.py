@@ -15,6 +15,7 @@ from typing import Any
 from benchmarks.common import show
 from launcher.check.generator import FAULTS
 from launcher.check.shrinker import shrink
+from launcher.check.trial import UNSETTLED
 from launcher.runs.folder import create_folder
 from launcher.scenario.machine import cores
 from tests.schedules import examine, schedule
@@ -37,7 +38,8 @@ def replay(options: dict[str, Any], seed: int, whole: bool) -> bool:
         return False
     if not whole:
         drawn, failure = shrink(drawn, failure, lambda each: examine(each)[0], FAULTS)
-    path = drawn.save(create_folder(Path("runs")), f"Campaign seed {seed}", failure.seconds)
+    folder, heading = create_folder(Path("runs")), f"Campaign seed {seed}"
+    path = drawn.save(folder, heading, failure.seconds, failure.symptom == UNSETTLED)
     print(f"{path.read_text()}\n{failure.kind}: {failure.cause}\nhopnet run {path}")
     return True
 

@@ -30,6 +30,7 @@ class Experiment:
     code: Code | None = None  # of a user's own protocol
     recording: Recording | None = None
     after: float | None = None  # run exactly this long, which is then also `timeout`
+    must_settle: bool = False  # by then
     discover: bool = False  # nodes start with no list of neighbours
     radio: Radio | None = None
     capture: bool = False  # keep every datagram, and what became of it

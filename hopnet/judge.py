@@ -146,6 +146,8 @@ class Judge:
         """Judge the final estimates. `cause` says why the run ended, should they be wrong."""
         done = self.within_tolerance() and not self.events_to_come
         done = done and now >= (self.experiment.after or 0.0)
+        if done and self.experiment.must_settle and not (status or self.settled):
+            done, cause = False, UNSETTLED
         status = status or ("converged" if done else "not-converged")
         if status == "not-converged" and self.events_to_come:
             cause += " before the last event"
@@ -181,5 +183,6 @@ Progress = Callable[[Judge, Sample], None]
 
 TIMED_OUT = "the time limit was reached (stop.timeout)"
 TIME_IS_UP = "the estimates were not within tolerance at the end (stop.after)"
+UNSETTLED = "the estimates were right at the end, but not every node was settled (stop.settled)"
 OVER_BUDGET = "the budget of transmissions was used up (stop.flood_budget)"
 WENT_SILENT = "the nodes fell silent with estimates that are not within tolerance of the mean"

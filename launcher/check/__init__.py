@@ -25,7 +25,7 @@ from launcher.check.generator import Space, draw
 from launcher.check.request import from_python
 from launcher.check.schedule import Schedule
 from launcher.check.shrinker import shrink
-from launcher.check.trial import STUCK, Failure, Trial
+from launcher.check.trial import STUCK, UNSETTLED, Failure, Trial
 from launcher.escaping import printable
 from launcher.inputs.text.decoding import counted
 from launcher.runs.folder import create_folder
@@ -153,12 +153,12 @@ def _save(schedule: Schedule, failure: Failure, code: Code | None, folder: Path)
     heading = f"Found by hopnet check: the protocol {_HEADLINES[failure.kind]}."
     # A round length reads better, but an error that comes and goes may need the exact one.
     for seconds in (math.ceil(failure.seconds) or 1, failure.seconds):
-        path = schedule.save(folder, heading, seconds, code)
+        path = schedule.save(folder, heading, seconds, failure.symptom == UNSETTLED, code)
         if failure.symptom == STUCK:
             return path
         experiment = prepare(load(path), code=code).experiment
         outcome = simulate(experiment)
-        if outcome.status != "converged" or failure.symptom == "unsettled":
+        if outcome.status != "converged":
             break
     save_outcome(folder, summarise("sim", experiment, outcome), experiment, outcome)
     return path

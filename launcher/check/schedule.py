@@ -48,8 +48,10 @@ class Schedule:
             topology["file"] = str(Path(folder) / topology["file"])
             return prepare(validate(self.tables | {"topology": topology}), code=code)
 
-    def save(self, folder: Path, heading: str, seconds: float, code: Code | None = None) -> Path:
-        """Write a scenario that runs for this long, and return its path."""
+    def save(
+        self, folder: Path, heading: str, seconds: float, settled: bool, code: Code | None = None
+    ) -> Path:
+        """Write a scenario that runs for this long, and may ask that the nodes have `settled`."""
         links = set(self.links)
         topology: Document = {"file": "network.json"}
         if self.tracks:
@@ -61,6 +63,7 @@ class Schedule:
         document = self.tables | {"topology": topology | self.tables["topology"]}
         document = {key: value for key, value in document.items() if value not in ([], {})}
         document["stop"] = {"tolerance": document["stop"]["tolerance"], "after": seconds}
+        document["stop"] |= {"settled": True} if settled else {}
         graph = self.prepare(code).experiment.graph
         save_start(folder, f"# {heading}\n{_toml(document)}", graph)
         return folder / "scenario.toml"

@@ -29,6 +29,7 @@ _CHATTER = 2000  # datagrams, times the square of the number of nodes
 _STORM = 300_000  # more than that, which end a run whatever the time
 _CALL = 2.0  # CPU seconds for one call of a protocol
 STUCK = "stuck"  # the symptom of a call that takes longer
+UNSETTLED = "unsettled"
 
 
 class Failure(NamedTuple):
@@ -135,7 +136,7 @@ class Trial:
                 return None
             elif hopeless:
                 cause = f"the mean is right, but after {look.seconds:,.0f} s a node is not settled"
-                return Failure("never-settles", cause, look.seconds, "unsettled")
+                return Failure("never-settles", cause, look.seconds, UNSETTLED)
             self._advance(until)
             before, look = look, self._look()
 

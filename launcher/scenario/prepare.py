@@ -44,6 +44,8 @@ def prepare(scenario: Scenario, graph: Graph | None = None, code: Code | None = 
     scenario = scenario.model_copy(deep=True)
     engine, stop, table = scenario.engine, scenario.stop, scenario.protocol
     radio = _radio(scenario)
+    if stop.settled and stop.after is None:
+        raise InputError("stop.settled needs stop.after, the time by which the nodes must settle")
     if ":" in table.name:
         table.folder = str(Path(table.folder or ".").absolute())
         code = code or user_code.find(table.name, table.folder)
@@ -66,6 +68,7 @@ def prepare(scenario: Scenario, graph: Graph | None = None, code: Code | None = 
         code=code,
         recording=recording,
         after=stop.after,
+        must_settle=bool(stop.settled),
         discover=_discovers(scenario, protocol, recording, notes),
         radio=radio,
     )

@@ -59,6 +59,7 @@ class StopTable(Table):
     flood_budget: float | None = Field(default=None, gt=0, le=1e12)
     hold: Duration = 0.0
     after: Annotated[Duration, Field(gt=0)] | None = None
+    settled: bool | None = None
 
 
 class ClusterTable(Table):

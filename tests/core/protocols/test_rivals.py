@@ -199,5 +199,5 @@ def test_nodes_settle_again_after_a_new_reading(name, air):
     outcome = sim(protocol={"name": name}, event=event, **tables, **air)
     assert_exact(outcome)
     assert outcome.settled.seconds > 30
-    last_news = next(s for s in outcome.trace if s.transmissions == outcome.transmissions)
-    assert outcome.settled.seconds >= last_news.seconds - 0.1
+    unfinished = [s.seconds for s in outcome.trace if s.transmissions < outcome.transmissions]
+    assert outcome.settled.seconds >= max(unfinished)

@@ -125,6 +125,8 @@ def test_nodes_that_can_say_so_must_settle():
     found = find("flawed:Restless", "none")
     summary = json.loads(Path("found/summary.json").read_text())
     assert (found["kind"], summary["settled"]) == ("never-settles", None)
+    assert "stop.settled" in hopnet("run", found["scenario"]).stdout
+    assert summary["status"] == "not-converged"
 
 
 def test_a_protocol_that_lets_no_time_pass_fails():

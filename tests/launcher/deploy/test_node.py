@@ -1,62 +1,14 @@
-"""`hopnet node`: on loopback, and on six hosts that are network namespaces on a bridge."""
+"""`hopnet node` on loopback: its command line and its three streams."""
 
-import asyncio
-import json
+import fcntl
 import os
-import shutil
-import signal
-import subprocess
-import sys
-from contextlib import suppress
+import tomllib
 
 import pytest
 
-from hopnet.live.multicast import reserve_port
-from tests.support import NAMESPACES, hopnet, until
-
-KEY = "a key that all the nodes share"
-
-
-class Node:
-    def __init__(self, process):
-        self.process, self.last = process, {}
-        self._reader = asyncio.create_task(self._read())
-
-    async def _read(self):
-        async for line in self.process.stdout:
-            self.last = json.loads(line)
-
-
-@pytest.fixture
-async def start():
-    nodes = []
-
-    async def start(*arguments, inside=(), key=KEY):
-        process = await asyncio.create_subprocess_exec(
-            *(*inside, sys.executable, "-m", "launcher", "node", *arguments),
-            **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
-            env=os.environ | ({"HOPNET_KEY": key} if key else {}),
-        )
-        nodes.append(node := Node(process))
-        await until(lambda: node.last or process.returncode is not None)
-        assert node.last, await process.stderr.read()
-        return node
-
-    yield start
-    for node in nodes:
-        with suppress(ProcessLookupError):
-            node.process.kill()
-        await node.process.wait()
-
-
-@pytest.fixture
-def port():
-    with reserve_port() as reserved:
-        yield f"--port={reserved.getsockname()[1]}"
-
-
-async def agree(nodes, mean):
-    await until(lambda: all(abs(node.last["estimate"] - mean) <= 1e-9 for node in nodes), 90)
+from launcher.deploy.log import Log
+from tests.launcher.deploy.rig import KEY, agree
+from tests.support import hopnet, until
 
 
 @pytest.mark.parametrize(("protocol", "key"), [("cha", None), ("cha", KEY), ("aha", KEY)])
@@ -64,40 +16,91 @@ async def test_nodes_join_take_readings_and_leave(start, port, protocol, key):
     # With so many probes, only the farewell can explain that a neighbour is dropped.
     common = [port, f"--set=protocol.name={protocol}", "--set=protocol.probes=100000"]
     common += ["--set=protocol.patience=30ms"]
-    a = await start("--id=a", "--reading=1", "--neighbours=b", *common, key=key)
-    assert a.last["estimate"] == 1
-    b = await start("--id=b", "--reading=2", "--neighbours=a,c", *common, key=key)
+    a = await start("--id=a", "--reading", "-1e0", "--neighbours=b", *common, key=key)
+    assert (a.last["estimate"], a.last["settled"], a.last["neighbours"]) == (-1, False, [])
+    b = await start("--id=b", "--reading=4", "--neighbours=a,c", *common, key=key)
     c = await start("--id=c", "--reading=9", "--neighbours=b", *common, key=key)
     await agree([a, b, c], 4)
-    a.process.stdin.write(b"warm\nnan\n[1, 2]\n4\r\n")
+    await until(lambda: b.last["settled"] and b.last["neighbours"] == ["a", "c"])
+    a.process.stdin.write(b"warm\nnan\n[1, 2]\n" + b"1" * 40_000 + b"\n2\r\n21")
     a.process.stdin.close()
+    await a.says("line 6", "cut off")
     await agree([a, b, c], 5)
-    c.process.send_signal(signal.SIGTERM)
-    assert await c.process.wait() == 0
+    assert await c.stop() == 0
     await agree([a, b], 3)
-    a.process.terminate()
-    warnings = (await a.process.stderr.read()).decode().splitlines()
-    assert [line.split()[2] for line in warnings if "standard input" in line] == ["1", "2", "3"]
+    await b.says("neighbour 'c' has gone")
+    assert (b.last["neighbours"], b.last["missing"]) == (["a"], ["c"])
+    assert "note: neighbour 'c' is up" in b.log
+    assert [line.split()[2] for line in a.warnings if "input" in line] == ["1", "2", "3", "4", "6"]
 
 
-async def test_a_node_with_another_key_is_not_heard(start, port):
-    a = await start("--id=a", "--reading=1", "--neighbours=b,c", port)
-    outsider = await start("--id=c", "--reading=900", "--neighbours=a", port, key=KEY.upper())
-    b = await start("--id=b", "--reading=3", "--neighbours=a", port)
-    await agree([a, b], 2)
-    assert b"the same key" in await asyncio.wait_for(a.process.stderr.readline(), 60)
-    assert outsider.last["estimate"] == 900
+async def test_the_heartbeat_shows_a_stalled_sensor_and_current_counts(start, port):
+    a = await start("--id=a", "--reading=1", "--neighbours=b", port)
+    await start("--id=b", "--reading=3", "--neighbours=a", port)
+    await until(lambda: a.last["reading_age"] >= 10 and a.last["settled"])
+    assert a.last["transmissions"] > 0
+    a.process.stdin.write(b"5\n")
+    await until(lambda: a.last["reading"] == 5)
+    assert a.last["reading_age"] < a.last["time"] - a.lines[0]["time"] - 5
+
+
+async def test_a_full_pipe_for_warnings_stops_nothing(start, port):
+    reader, writer = os.pipe()
+    os.write(writer, bytes(fcntl.fcntl(writer, fcntl.F_GETPIPE_SZ)))
+    try:
+        a = await start("--id=a", "--reading=1", "--neighbours=b", port, stderr=writer)
+        a.process.stdin.write(b"bad\n" * 300 + b"5\n")
+        b = await start("--id=b", "--reading=3", "--neighbours=a", port)
+        await agree([a, b], 4)
+        assert await a.stop() == 0
+    finally:
+        os.close(reader)
+        os.close(writer)
+
+
+def test_warnings_are_limited_by_rate_and_kind_and_never_for_life():
+    lines = []
+    log = Log(lines.append)
+    for number in range(100):
+        log.event(0, "warning", "input", f"bad {number}")
+    assert len(lines) == 20
+    log.update(1, {("interface", 0): "it is down; waiting"})
+    log.update(2, {("interface", 0): "it is down; waiting"})
+    log.update(4, {})
+    log.event(60, "warning", "input", "bad \x1b again")
+    assert lines[20:] == [
+        "warning: it is down; waiting\n",
+        "resolved: it is down\n",
+        "warning: 80 more lines about input were not shown\n",
+        "warning: bad \\x1b again\n",
+    ]
+
+
+def test_a_trouble_over_the_allowance_is_told_later():
+    lines = []
+    log, troubles = Log(lines.append), {("key", peer): f"peer {peer}" for peer in range(22)}
+    log.update(0, troubles)
+    assert len(lines) == 20
+    log.update(6, troubles)
+    assert lines[20:] == ["warning: peer 20\n", "warning: peer 21\n"]
+
+
+NODE = ["--id=a", "--reading=1", "--neighbours=b"]
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ([], "give --id and --reading and --neighbours"),
-        (["--id=a", "--reading=nan", "--neighbours=b"], "finite"),
-        (["--id=a", "--reading=1", "--neighbours=a"], "not this node itself"),
-        (["--id=a", "--reading=1", "--neighbours=b", "--interface=nope"], "no interface 'nope'"),
-        (["--id=a", "--reading=1", "--neighbours=b", f"--key-file={KEY}"], "cannot read the file"),
-        (["--id=a", "--reading=1", "--neighbours=b", f"--key-file={os.devnull}"], "at least 16"),
+        ([], "give --id and --reading and --neighbours (or --discover)"),
+        ([*NODE, "--reading=nan"], "finite"),
+        ([*NODE, "--neighbours=a"], "not this node itself"),
+        ([*NODE, "--port=many"], "--port"),
+        ([*NODE, "--interface=192.0.2.1"], "not the name of an interface"),
+        ([*NODE, "--interface=late0"], "key is required"),
+        (["--id=a", "--reading=1", "--discover", "--interface=late0"], "key is required"),
+        ([*NODE, "--discover", "--set=protocol.name=pa"], "pa cannot discover"),
+        ([*NODE, f"--key-file={KEY}"], "cannot read the file"),
+        ([*NODE, f"--key-file={os.devnull}"], "at least 16"),
     ],
 )
 def test_bad_settings(arguments, cause):
@@ -107,65 +110,17 @@ def test_bad_settings(arguments, cause):
     assert KEY not in done.stderr
 
 
-@pytest.fixture
-def hosts():
-    """Six command prefixes, each of which enters a host that drops a fifth of its UDP."""
-    if not (NAMESPACES and os.geteuid() == 0 and shutil.which("nft") and shutil.which("nsenter")):
-        pytest.skip("needs root, network namespaces, iproute2 and nftables")
-    # A namespace lives as long as its `cat`, which ends with its input, so none can be left over.
-    holders = []
-    for _ in range(7):
-        command = ["unshare", "--net", "sh", "-c", "echo ready; exec cat"]
-        holders.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
-        holders[-1].stdout.readline()
-    switch, *inside = (["nsenter", f"--net=/proc/{each.pid}/ns/net"] for each in holders)
-
-    def shell(where, script):
-        subprocess.run([*where, "sh", "-ec", script], check=True)
-
-    shell(switch, "ip link add lan type bridge mcast_snooping 0; ip link set lan up")
-    for number, (host, holder) in enumerate(zip(inside, holders[1:], strict=True), 1):
-        shell(switch, f"ip link add p{number} type veth peer name eth0 netns {holder.pid}")
-        shell(switch, f"ip link set p{number} master lan up")
-        shell(host, f"ip address add 192.0.2.{number}/24 dev eth0; ip link set eth0 up")
-        shell(
-            host, "nft add table ip t; nft add chain ip t in '{type filter hook input priority 0;}'"
-        )
-        shell(host, "nft add rule ip t in ip protocol udp numgen random mod 5 0 counter drop")
-    yield inside
-    for holder in holders:
-        holder.communicate()
+def test_hosts_says_that_readings_are_made_up(tmp_path):
+    done = hopnet("hosts", "default", "--port=4000", "--network=lab", "--out", tmp_path)
+    assert "the scenario has no readings" in done.stderr
+    text = (tmp_path / "0.toml").read_text()
+    assert "random placeholder" in text
+    assert (tomllib.loads(text)["port"], tomllib.loads(text)["network"]) == (4000, "lab")
 
 
-async def test_six_hosts_on_a_lossy_bridge(hosts, start, tmp_path):
-    keys = ["--set=topology.kind=cycle", "--set=readings.values=[3, 1, 4, 1, 5, 10]"]
-    assert (
-        hopnet(
-            "hosts",
-            "default",
-            *keys,
-            "--set=topology.nodes=6",
-            "--interface=eth0",
-            "--out",
-            tmp_path,
-        ).returncode
-        == 0
-    )
-
-    command = [*hosts[0], sys.executable, "-m", "launcher", "node", tmp_path / "0.toml"]
-    keyless = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert keyless.returncode == 2
-    assert "key is required" in keyless.stderr
-
-    nodes = {}
-    for number in (3, 0, 5, 1, 4, 2):
-        nodes[number] = await start(tmp_path / f"{number}.toml", inside=hosts[number])
-        await asyncio.sleep(1)  # the point is that they start seconds apart
-    await agree(nodes.values(), 4)
-    nodes.pop(5).process.kill()
-    await agree(nodes.values(), 2.8)
-    nodes[5] = await start(tmp_path / "5.toml", inside=hosts[5])
-    await agree(nodes.values(), 4)
-    assert "packets 0 " not in subprocess.check_output(
-        [*hosts[0], "nft", "list", "ruleset"], text=True
-    )
+def test_hosts_carries_the_precision_with_the_hops_that_it_rests_on(tmp_path):
+    keys = ["topology.kind=path", f"readings.values={list(range(15))}", "protocol.precision=0.001"]
+    done = hopnet("hosts", "default", *(f"--set={key}" for key in keys), "--out", tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    protocol = tomllib.loads((tmp_path / "0.toml").read_text())["protocol"]
+    assert (protocol["precision"], protocol["hops"]) == (0.001, 14)
