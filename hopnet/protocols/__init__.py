@@ -20,6 +20,7 @@ BUILT_IN = {
     "drg": "drg:RandomGrouping",
     "flooding": "flooding:Flooding",
     "tree": "tree:Tree",
+    "healing-tree": "healing_tree:HealingTree",
     "push-sum": "push_sum:PushSum",
     "flow-updating": "flow_updating:FlowUpdating",
 }

@@ -125,11 +125,15 @@ class Liveness:
         if link.due < self.check_at:
             self.check_at = self.soon(link.due)
 
+    def watch(self, link: Neighbour) -> None:
+        """Its `due` has been set."""
+        self.check_at = min(self.check_at, self.soon(link.due))
+
     def suspect(self, now: float, link: Neighbour) -> None:
         """Begin to probe now."""
         if not link.probes:
             link.due = now
-            self.check_at = min(self.check_at, self.soon(now))
+            self.watch(link)
 
     def court(self, now: float, link: Neighbour) -> None:
         """Try a round of probes on a link that is down, ever more rarely while it stays so."""

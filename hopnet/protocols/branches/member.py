@@ -1,0 +1,405 @@
+"""A node's place in a tree, kept right through loss, crashes and one-way links.
+
+- A node joins the tree with the highest name that it hears. One that hears none stands as root
+  after a random wait, and the earlier it stands, the higher is its name.
+- It joins by sending a report to a parent. A report is repeated until the parent's token shows that
+  it holds it, so a link joins the tree only if it works both ways.
+- A parent takes only children that are deeper than itself. An orphan moves to another neighbour,
+  but may grow deeper only twice in a `quiet`. After that, or with nowhere to go, it stands as the
+  root of the next generation. So no loop lasts, and the worst repair is one rebuild.
+- Only parent and child watch each other. Other neighbours are merely remembered.
+
+Every message says where its sender stands, so nothing depends on what was said before, and a
+restart needs no notice. A subclass makes the reports, and adds news of its own to the messages.
+"""
+
+import math
+from collections.abc import Iterable
+
+from hopnet.protocols.base import Message
+from hopnet.protocols.branches import messages
+from hopnet.protocols.branches.candidacy import Candidacy
+from hopnet.protocols.branches.messages import (
+    ADRIFT,
+    BUSY,
+    GONE,
+    LOSSY,
+    PARTIAL,
+    RANKS,
+    SERIALS,
+    Parts,
+    Report,
+    token,
+)
+from hopnet.protocols.branches.relative import (
+    HOP,
+    NO_TREE,
+    Name,
+    Relative,
+    best_parent,
+    cost,
+    merit,
+)
+from hopnet.protocols.branches.voice import Voice
+from hopnet.protocols.neighbours.discovery import Discovering
+from hopnet.protocols.neighbours.liveness import Liveness
+from hopnet.protocols.neighbours.neighbour import find, short, shorts
+
+_DESCENTS = 2
+_CALLS, _ABSENT = 3, 0.45  # a node speaks again while this share of its neighbours has not joined
+HARSH = 0.5  # a general loss above this
+_SURVEY = 20  # times `patience`
+_POOR, _KNOCKS = 0.3, 2  # a child that is heard so poorly is taken only if it insists
+_UNHEARD_MOVE = 0.02  # the accepted chance that an old parent misses every word of a move
+
+
+class Member(Discovering):
+    steady_clock = True
+    sent: Report | None  # to the parent
+    _join_at: float
+    _call_at: float
+    _survey_at: float
+
+    # What a subclass fills in.
+
+    def entered(self) -> None:
+        """The node has left its tree for another, and has no parent or children."""
+
+    def placed(self, now: float) -> None:
+        """The node has become a root, or has a new parent and must `report` to it."""
+
+    def heard_child(self, now: float, link: Relative, parts: Parts) -> None:
+        """A message from a child, or from one that `adopt` would make a child."""
+
+    def lost_child(self, now: float, report: Report) -> None:
+        """The child that made this report is one no longer."""
+
+    def heard_kin(self, now: float, link: Relative, parts: Parts) -> None:
+        """A message with an edition, from anyone in this tree."""
+
+    def news(self, now: float, report: Report | None, beat: bool) -> tuple[int, Parts]:
+        """The flags and parts of the message that is about to go."""
+        raise NotImplementedError
+
+    def own_deadline(self) -> float:
+        raise NotImplementedError
+
+    def act(self, now: float) -> None:
+        """Do whatever of the subclass's own is due."""
+
+    # What a subclass calls.
+
+    @property
+    def is_root(self) -> bool:
+        return self.name[1] == self.address
+
+    @property
+    def joining(self) -> bool:
+        return self.sent is None and not self.is_root
+
+    def report(self, now: float, report: Report) -> None:
+        self.sent, self._checksum = report, report.checksum(self.address)
+        if link := self.parent:
+            self.held, self._resend, self.voice.at = False, True, now
+            if not link.probes:
+                link.due = now + self.liveness.patience
+                self.liveness.watch(link)
+
+    def adopt(self, link: Relative, report: Report) -> None:
+        link.report, link.checksum = report, report.checksum(link.address)
+        link.up, self.children[link] = True, None
+
+    def arm(self) -> None:
+        self.deadline = min(
+            self._candidacy.at,
+            self._join_at,
+            self._call_at,
+            self._survey_at,
+            self.voice.next_at(),
+            self.liveness.check_at,
+            self.own_deadline(),
+        )
+
+    # The engine's calls.
+
+    def start(self, now: float) -> None:
+        self.period: float = self.settings["period"]
+        self.liveness = Liveness(self.settings, self.rng)
+        self.voice = Voice(self.period, self.liveness.quiet, self.rng)
+        self.links = [Relative(*each) for each in enumerate(self.neighbours)]
+        self.parent: Relative | None = None
+        self.children: dict[Relative, None] = {}
+        election, quiet = self.settings["election"], self.liveness.quiet
+        self._candidacy = Candidacy(election, self.period, quiet, self.rng)
+        self._young = True  # until the first keep-alive
+        self._enter(NO_TREE)
+        self._candidacy.plan(now, orphan=False)
+        self.arm()
+
+    def met(self, now: float, link: int) -> None:
+        self.links[link : link + 1] = [Relative(link, self.neighbours[link])]
+
+    def links_up(self) -> Iterable[int]:
+        return [link.index for link in self._relatives() if not (link.away or link.deaf)]
+
+    def receive(self, now: float, link: int, message: Message) -> None:
+        parts, peer, voice = messages.unpack(message), self.links[link], self.voice
+        _, serial, flags, promise, name, root, depth, parent = message[:8]
+        if not peer.is_newest(now, serial, self.liveness, self._young):
+            return
+        peer.name, peer.depth, peer.parent, peer.flags = (name, root), depth, parent, flags
+        peer.edition = parts.edition or peer.edition
+        same = promise == voice.promise
+        peer.promise = self.liveness.quiet if same else messages.promised(promise)
+        claims_us = parent == self.address
+        if peer.deaf and (claims_us or find(parts.tokens, token(self.address, serial)) is not None):
+            peer.hears_us()
+        if flags & GONE:
+            peer.name, peer.away = NO_TREE, True
+        if flags & LOSSY:
+            self.lossy = True
+        if parts.probed:
+            self._hear_probe(now, peer, parts.probed)
+        if peer.name > self.name:
+            self._hear_higher(now, peer)
+        if peer is self.parent:
+            self._hear_parent(now, peer, parts.tokens)
+        kin = peer.name == self.name
+        if kin and claims_us and not (self.joining or self._is_above(peer)):
+            if peer.report or peer.knocks >= _KNOCKS or self.liveness.delivery(peer) >= _POOR:
+                self.heard_child(now, peer, parts)
+            else:  # it will probably find a better parent, and we might never hear of that
+                peer.knocks += 1
+        elif peer.report:
+            self._disown(now, peer)
+        elif claims_us:
+            voice.soon(now)  # it has joined us on old news
+        if kin:
+            voice.tell_at = math.inf
+            if not (self.parent or self.is_root or flags & ADRIFT or peer.deaf):
+                self._plan_to_join(now, peer)
+            if parts.edition:
+                self.heard_kin(now, peer, parts)
+        elif peer.name < self.name and not self.joining and voice.tell_at == math.inf:
+            voice.tell_at = now + self.period * self.rng.uniform(1, 3)
+        self.arm()
+
+    def timer(self, now: float) -> None:
+        if now >= self._join_at:
+            self._join_at = math.inf
+            self._find_parent(now)
+        if now >= self._candidacy.at:
+            self._stand(now)
+        probed = self._check(now) if now >= self.liveness.check_at else []
+        if now >= self._survey_at:
+            # The first tree on harsh links was built blind. By now the nodes know their good ones.
+            self._survey_at = math.inf
+            self.liveness.assess(self._relatives())
+            if self.liveness.loss > HARSH:
+                self._stand(now)
+        if now >= self._call_at:
+            self._call_again(now)
+        self.act(now)
+        if probed or now >= self.voice.next_at():
+            self._speak(now, probed)
+        self.arm()
+
+    def leave(self, now: float) -> None:
+        # Outside any tree: its children become orphans, and its parent lets it go.
+        serial, self.voice.sent = self.voice.sent % SERIALS, self.voice.sent + 1
+        self.send(0, serial, ADRIFT | GONE, self.voice.promise, 0, self.address, 0, self.address)
+
+    # Trees.
+
+    def _enter(self, name: Name) -> None:
+        for link in (*self.children, *filter(None, [self.parent])):
+            link.release()
+        self.name, self.depth, self.parent, self.children = name, 0, None, {}
+        self.sent = None
+        self.held = self._resend = self.lossy = False
+        self._flags = 0  # of our newest message
+        self._descents, self._descended_at = 0, -math.inf
+        self._candidacy.at = self._join_at = self._call_at = self._survey_at = math.inf
+        self.voice.hush()
+        self.entered()
+
+    def _stand(self, now: float) -> None:
+        first = not self.voice.sent
+        self._enter((self._candidacy.stand(now, self.name[0]), self.address))
+        self.voice.at = now
+        if first:
+            self._survey_at = now + _SURVEY * self.liveness.patience
+        self._arrive(now)
+        self.placed(now)
+
+    def _arrive(self, now: float) -> None:
+        self.joined_at, self._calls = now, _CALLS
+        self._call_at = now + 1.5 * self.liveness.patience
+
+    def _call_again(self, now: float) -> None:
+        self._call_at, self._calls = math.inf, self._calls - 1
+        absent = sum(link.name != self.name for link in self.links)
+        # On harsh links most neighbours are never heard, however often they are called.
+        futile = self.discovers or (self.name[0] >= RANKS and self.liveness.loss > HARSH)
+        if absent > _ABSENT * len(self.links) and not futile:
+            self.voice.at, self.lossy = now, True
+            if self._calls:
+                self._call_at = now + 1.5 * self.liveness.patience
+
+    def _hear_higher(self, now: float, link: Relative) -> None:
+        if link.deaf:
+            # Taking a name from one who cannot hear us would end in yet another generation.
+            self.liveness.court(now, link)
+        elif link.flags & ADRIFT:
+            pass
+        elif link.name[1] == self.address:  # from before we restarted
+            self.name = link.name
+            self._stand(now)
+        else:
+            self._enter(link.name)
+            self.liveness.assess(self._relatives())
+
+    # Parents.
+
+    def _is_above(self, link: Relative) -> bool:
+        return (link.depth, link.address) < (self.depth, self.address)
+
+    def _plan_to_join(self, now: float, link: Relative) -> None:
+        """The better the link, the sooner: so the tree grows along the best ones first."""
+        tries = max(1.0, cost(link, self.liveness) / (2 * HOP))
+        wait = self.period * (tries * tries - self.rng.uniform(0, 0.75))
+        self._join_at = min(self._join_at, now + min(wait, self.liveness.quiet / 2))
+
+    def _find_parent(self, now: float) -> None:
+        """Take the best parent that there is, if it is clearly better than the present one."""
+        old, live = self.parent, self.liveness
+        score, new = self._best_parent(now)
+        if old:
+            if new is old or score + 2 * HOP > merit(old, live):
+                return
+            old.abandon()
+            # It may hold our report, and counts us twice until it hears that we have moved.
+            loss = min(0.9, max(0.01, 1 - live.delivery(old)))
+            self.voice.echoes = min(8, math.ceil(math.log(_UNHEARD_MOVE) / math.log(loss)))
+        self.parent = new
+        if new is None:
+            if self._candidacy.at == math.inf:
+                self._candidacy.plan(now, orphan=True)
+            return
+        new.up, self._candidacy.at = True, math.inf
+        if self.joining:
+            self.depth = new.depth + round(cost(new, live))
+            self._arrive(now)
+        elif not self._is_above(new):
+            self.depth = new.depth + round(cost(new, live))
+            self._descents, self._descended_at = self._descents + 1, now
+            for child in [*filter(self._is_above, self.children)]:
+                self._disown(now, child)
+        self.placed(now)
+
+    def _best_parent(self, now: float) -> tuple[float, Relative | None]:
+        live, known = self.liveness, self._relatives()
+        live.assess(known)
+        family = {self.address, *(child.address for child in self.children)}
+        kin = [link for link in known if link.name == self.name and link.parent not in family]
+        if self.joining:
+            return best_parent(now, kin, live)
+        best = best_parent(now, filter(self._is_above, kin), live)
+        if now > self._descended_at + live.quiet:
+            self._descents = 0
+        if self._descents < _DESCENTS:
+            # Growing deeper may cost us our children, and far deeper nodes may be our offspring.
+            deepest = self.depth + HOP if self.children else math.inf
+            score, link = best_parent(now, (link for link in kin if link.depth <= deepest), live)
+            if (score := score + HOP * len(self.children)) < best[0]:
+                return score, link
+        return best
+
+    def _hear_parent(self, now: float, link: Relative, tokens: bytes) -> None:
+        if link.name != self.name or link.parent == self.address or not self._is_above(link):
+            self._lose_parent(now, link)
+        elif find(tokens, token(self._checksum ^ self._flags & BUSY, link.serial)) is not None:
+            self.held, link.reach, link.failures = True, link.answered(), 0
+            self.liveness.expect(now, link, link.promise)
+            if self._flags & ADRIFT:
+                self.voice.soon(now)  # others may be waiting to join us
+        elif self.held and self.sent and not link.flags & PARTIAL:
+            self.report(now, self.sent)
+
+    def _lose_parent(self, now: float, link: Relative) -> None:
+        link.release()
+        self.parent, self.held = None, False
+        # Its other children have lost it too, and may be about to say so.
+        self._join_at = now + self.period * self.rng.uniform(0.25, 1)
+
+    def _disown(self, now: float, link: Relative) -> None:
+        report = link.report
+        del self.children[link]
+        link.release()
+        if report:
+            self.lost_child(now, report)
+
+    # Silence.
+
+    def _relatives(self) -> list[Relative]:
+        return [self.links[index] for index in self.known()] if self.discovers else self.links
+
+    def _check(self, now: float) -> list[Relative]:
+        """Give up those who have had their chance, and return the ones to probe."""
+        live, known = self.liveness, self._relatives()
+        live.assess(known)
+        overdue, silent = live.check(now, known)
+        for link in silent:
+            if link is self.parent:
+                link.deaf = True
+                self._lose_parent(now, link)
+            elif link.report:
+                self._disown(now, link)
+        if (parent := self.parent) and parent in overdue:
+            if not self.held:  # the report itself is the probe
+                overdue.remove(parent)
+                parent.due = now + live.patience * min(8, 1.2 ** min(12, parent.probes))
+                live.watch(parent)
+                self._resend, self.voice.at, self.lossy = True, now, True
+            if parent.probes > (2 if live.loss > HARSH else 5):
+                parent.reach = parent.answered()
+                self._find_parent(now)
+        return [link for link in overdue if link.due < math.inf]
+
+    def _hear_probe(self, now: float, link: Relative, probed: bytes) -> None:
+        if find(probed, short(self.address)) is not None:
+            if link is not self.parent:
+                self.voice.owed[link] = None
+            self.voice.soon(now)
+        if self.parent and find(probed, short(self.parent.address)) is not None:
+            self.liveness.overheard(now, self.parent)
+
+    def _tidy(self, now: float) -> None:
+        self._young = False
+        for link in self._relatives():
+            if not (link.up or link.heard_lately(now, self.liveness)):
+                link.away = True
+                if link.due == math.inf and now > link.heard_at + 8 * link.promise:
+                    self.voice.owed.pop(link, None)
+                    self.forget(link.index)
+
+    # Speaking.
+
+    def _speak(self, now: float, probed: list[Relative]) -> None:
+        voice, parent = self.voice, self.parent
+        if self.joining:
+            voice.hush()
+            return
+        beat = now >= voice.beat_at
+        self.lossy |= self.liveness.loss > 0
+        adrift = parent.probes > (0 if self.held else 2) if parent else not self.is_root
+        flags, parts = self.news(now, self.sent if self._resend and parent else None, beat)
+        self._flags = flags = flags | LOSSY * self.lossy | ADRIFT * adrift
+        self._resend = False
+        place = (*self.name, self.depth, parent.address if parent else self.address)
+        if probed:
+            parts = parts._replace(probed=shorts(link.address for link in probed))
+        for message in voice.say(now, flags, place, parts, self.children):
+            self.send(*message)
+        if beat:
+            self._tidy(now)

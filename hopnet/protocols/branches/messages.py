@@ -1,0 +1,110 @@
+"""The messages of `healing-tree`: a head that says where the sender stands, and optional parts.
+
+A message's kind is the sum of its parts' bits, so nothing is sent that is not needed.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from hopnet.errors import Refused
+from hopnet.protocols.base import Message
+from hopnet.values import Value, Vector
+from hopnet.wire import VALUE, Shape
+
+REPORT, MEAN, EDITION, TOKENS, PROBE = 1, 2, 4, 8, 16
+_PARTS: Mapping[int, Shape] = {
+    REPORT: (VALUE, int, int),  # the subtree's sum, size and height
+    MEAN: (int, VALUE, int),  # edition, mean, count
+    EDITION: (int,),  # of the mean that the sender holds
+    TOKENS: (bytes,),  # see `token`
+    PROBE: (bytes,),  # short addresses of those who should answer
+}
+# Serial, flags, promise, generation × RANKS + rank, root, depth, parent.
+_HEAD = 7
+SHAPES: Mapping[int, Shape] = {
+    kind: (int,) * _HEAD + tuple(each for bit in _PARTS if kind & bit for each in _PARTS[bit])
+    for kind in range(32)
+}
+
+SERIALS = RANKS = 128  # each fits one byte
+BUSY = 1  # "my subtree is still growing; do not report yet"
+MEANLESS = 2  # "I have no mean from this tree"
+LOSSY = 4  # "messages get lost at or below me"
+PARTIAL = 8  # "these are not the tokens of all my children"
+ADRIFT = 16  # "I have no parent, or doubt it; do not join me"
+GONE = 32  # "I am shutting down"
+
+# With these, a message of scalar readings fits the 116 bytes of one 802.15.4 frame.
+MOST_TOKENS, MOST_PROBED = 20, 8
+_LARGEST = 2**60
+
+
+class Report(NamedTuple):
+    total: Value
+    size: int
+    height: int
+
+    def checksum(self, address: int) -> int:
+        total = self.total.items if type(self.total) is Vector else (self.total,)
+        return zlib.crc32(struct.pack(f">IQ{len(total)}d", address, self.size, *total))
+
+
+class Mean(NamedTuple):
+    edition: int
+    value: Value
+    count: int  # type: ignore[assignment]
+
+
+class Parts(NamedTuple):
+    report: Report | None = None
+    mean: Mean | None = None
+    edition: int | None = None
+    tokens: bytes = b""
+    probed: bytes = b""
+
+
+def token(checksum: int, serial: int) -> bytes:
+    """Two bytes that tell one node "I hear you, and hold the report with this checksum".
+
+    They change with each message, so two children are never confused for long.
+    """
+    return ((checksum * (2 * serial + 0x9E3779B1) >> 24) & 0xFFFF).to_bytes(2)
+
+
+def promise_code(seconds: float) -> int:
+    return max(0, min(127, math.ceil(3 * math.log2(1000 * seconds))))
+
+
+def promised(code: int) -> float:
+    return float(2 ** (code / 3) / 1000)
+
+
+def pack(parts: Parts) -> Message:
+    """The kind, and the fields that follow the head."""
+    report, mean, edition, tokens, probed = parts
+    given = (report, mean, edition and (edition,), tokens and (tokens,), probed and (probed,))
+    kind = sum(bit for bit, part in zip(_PARTS, given, strict=True) if part)
+    return kind, [field for part in given if part for field in part]
+
+
+def unpack(message: Message) -> Parts:
+    """Raises Refused for what no honest neighbour sends."""
+    kind, serial, _, promise, name, root, depth, parent = message[: _HEAD + 1]
+    at, report, mean, edition = _HEAD + 1, None, None, None
+    sound = 0 <= serial < SERIALS and 0 <= promise < 128 and 0 <= name < _LARGEST
+    sound = sound and 0 <= depth < _LARGEST and 0 <= root < 2**32 and 0 <= parent < 2**32
+    if kind & REPORT:
+        report, at = Report(*message[at : at + 3]), at + 3
+        sound = sound and 0 <= report.height < report.size < 2**32
+    if kind & MEAN:
+        mean, at = Mean(*message[at : at + 3]), at + 3
+        edition = mean.edition
+    if kind & EDITION:
+        edition, at = message[at], at + 1
+    if not sound or (edition is not None and not 0 < edition < _LARGEST):
+        raise Refused
+    tokens = message[at] if kind & TOKENS else b""
+    return Parts(report, mean, edition, tokens, message[-1] if kind & PROBE else b"")

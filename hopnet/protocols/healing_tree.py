@@ -1,0 +1,213 @@
+"""A spanning tree that mends itself: sums go up it, and the mean comes down.
+
+It is in the family of GAP (Dam and Stadler). `Member` builds the tree, mends it, and sees each
+report to the parent. What is left here is what to report, and when:
+
+- A node joins with its own reading. If children then join it, it says that it is busy, and reports
+  again when they are done. It never waits for all its neighbours.
+- A sum is always made afresh from the newest reports of the present children, so no reading stays
+  counted twice. A change waits for those from taller subtrees, so that they travel together.
+- Only parents pass the mean on, and a node takes it from any neighbour in its tree.
+
+With a precision, a node keeps back a change of its sum until that is precision / 2 from the sum
+that it reported. N nodes can then hide N × precision / 2, which is precision / 2 of the mean. The
+root keeps back the other half.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+from hopnet.parameters import Conditions, Duration, Number, Parameter
+from hopnet.protocols.branches import messages
+from hopnet.protocols.branches.member import HARSH, Member
+from hopnet.protocols.branches.messages import BUSY, MEANLESS, Mean, Parts, Report
+from hopnet.protocols.branches.relative import Relative
+from hopnet.protocols.neighbours import liveness
+from hopnet.values import Value
+from hopnet.wire import Shape
+
+_ROUNDING = 2**-50
+# The mean is repeated until a child has missed every copy with no more than this chance.
+_MISSED, _MOST_PASSES = 0.015, 6
+_SOME_LOSS = 0.1  # what is assumed where loss has only been heard of
+
+
+def _period(site: Conditions) -> float:
+    # A wave keeps a machine busy with one ring of nodes at a time, but a radio with all in earshot.
+    load = site.busy if site.engine == "sim" else site.busy / site.hops
+    return max(0.02, 8 * site.latency, 3 * site.slowest, 2 * load)
+
+
+def _patience(site: Conditions) -> float:
+    return max(site.patience, 1.6 * _period(site))
+
+
+class HealingTree(Member):
+    shapes: ClassVar[Mapping[int, Shape]] = messages.SHAPES
+    parameters: ClassVar[Mapping[str, Parameter]] = {
+        **liveness.PARAMETERS,
+        "precision": Number(0.0, most=1e120, zero=True),
+        "period": Duration(_period),
+        "election": Duration(lambda site: site.hops * _period(site)),
+        "patience": Duration(_patience),
+        "quiet": Duration(lambda site: max(4.0, 16 * _patience(site))),
+    }
+    _count = 0  # of the mean that is the estimate, which may be from an earlier tree
+
+    @property
+    def settled(self) -> bool:  # type: ignore[override]
+        idle = self._reckon_at == self._pass_at == math.inf and not self._passing
+        return idle and bool(self.mean) and (self.held or self.is_root)
+
+    def nodes_covered(self) -> int | None:
+        return self._count or 1
+
+    def change_reading(self, now: float, reading: Value) -> None:
+        self.reading = reading
+        if not self._count:
+            self.estimate = reading
+        self._changed(now, -1)
+        self.arm()
+
+    def entered(self) -> None:
+        self.mean: Mean | None = None  # from this tree
+        self._busy = self._passing = False
+        self._passes = 0  # of this mean
+        self._grown_at = -math.inf  # when the newest child will have heard from its own
+        self._reckon_at = self._pass_at = math.inf
+
+    def own_deadline(self) -> float:
+        return min(self._reckon_at, self._pass_at)
+
+    def act(self, now: float) -> None:
+        if now >= self._pass_at:
+            self._pass_at = math.inf
+            if any(map(self._may_lack_mean, self.children)):
+                self._passing, self.voice.at = True, now
+        if now >= self._reckon_at:
+            self._reckon_at = math.inf
+            if self.mean or not any(child.flags & BUSY for child in self.children):
+                self._reckon(now)
+
+    def news(self, now: float, report: Report | None, beat: bool) -> tuple[int, Parts]:
+        mean = self.mean if self._passing or (beat and self.children) else None
+        if self._passing:
+            self._passing, self._passes = False, self._passes + 1
+            if self._passes < _MOST_PASSES:
+                self._pass_at = now + self.liveness.patience * 2 ** (self._passes - 1)
+        edition = self.mean.edition if self.mean and not (mean or report) else None
+        return BUSY * self._busy | MEANLESS * (not self.mean), Parts(report, mean, edition)
+
+    # Upwards.
+
+    def placed(self, now: float) -> None:
+        if self.is_root:
+            harsh = self.liveness.loss > HARSH
+            self._grown_at = now + 1.5 * self.period + 20 * harsh * self.liveness.patience
+            self._changed(now, -1)
+        else:
+            self.report(now, self._sum())
+
+    def heard_child(self, now: float, link: Relative, parts: Parts) -> None:
+        report, period, patience = parts.report, self.period, self.liveness.patience
+        if report or not link.report:
+            self.voice.owed[link] = None
+            # While the tree grows, one message serves all who join, and is in time for our parent.
+            growing = math.inf if self.mean else self.joined_at + 1.2 * period
+            self.voice.by(max(now + 0.1 * period, min(growing, now + period)))
+        if report and not (link.report or self.mean):
+            window = 1.5 * period + 2 * patience * bool(self.lossy or self.liveness.loss)
+            self._grown_at, self._busy = max(self._grown_at, now + window), not self.is_root
+        changed = report and report != link.report
+        if report and changed:
+            self.adopt(link, report)
+        if link.report:
+            if changed or not self.mean:
+                self._changed(now, link.report.height)
+            hasty = link.flags & BUSY and self.lossy  # the word that it is done may get lost
+            self.liveness.expect(now, link, 4 * patience if hasty else link.promise)
+        if self.mean and (link.flags & MEANLESS or 0 < (parts.edition or 0) < self.mean.edition):
+            self._passing = True
+            self.voice.by(now + period)
+
+    def lost_child(self, now: float, report: Report) -> None:
+        self._changed(now, report.height)
+
+    def _changed(self, now: float, height: int) -> None:
+        """Something of this height below us has changed, or our own reading at -1."""
+        if self.joining:
+            return
+        period, live = self.period, self.liveness
+        if self.mean:
+            taller = (self.sent.height if self.sent else 0) - height - 1
+            wait = period * (max(0, taller) + self.rng.uniform(0.2, 0.6))
+        else:
+            wait = period * self.rng.uniform(0.0, 0.4)
+        if self.is_root and self.lossy:
+            # Each report that comes late would cost a whole new wave of the mean.
+            stragglers = 4 * live.patience / max(0.1, 1 - live.loss)
+            if not self.mean:
+                spread = self.joined_at + 2 * self.settings["election"]
+                self._grown_at = max(spread, now + stragglers + max(0, height) * period)
+            elif height >= 0:
+                wait += stragglers
+        self._reckon_at = max(self._grown_at, min(self._reckon_at, now + wait))
+
+    def _sum(self) -> Report:
+        total, size, height = self.reading, 1, 0
+        for child in self.children:
+            if report := child.report:
+                total, size = total + report.total, size + report.size
+                height = max(height, report.height + 1)
+        return Report(total, size, height)
+
+    def _reckon(self, now: float) -> None:
+        fresh, sent, slack = self._sum(), self.sent, self.settings["precision"] / 2
+        if self.is_root:
+            self.sent, mean, old = fresh, fresh.total / fresh.size, self.mean
+            slack = max(slack, _ROUNDING * abs(mean))
+            if not old or old.count != fresh.size or abs(mean - old.value) > slack:
+                self._take_mean(now, Mean(old.edition + 1 if old else 1, mean, fresh.size))
+        elif (
+            self._busy
+            or not sent
+            or sent.size != fresh.size
+            or abs(fresh.total - sent.total) > slack
+        ):
+            self.report(now, fresh)
+        self._busy = False
+
+    # Downwards.
+
+    def heard_kin(self, now: float, link: Relative, parts: Parts) -> None:
+        edition = parts.edition or 0
+        if self.mean and edition < self.mean.edition:
+            return
+        # A root that has restarted can repeat an edition. Then the parent's word counts.
+        overruled = link is self.parent and parts.mean and parts.mean != self.mean
+        if self.mean and edition == self.mean.edition and not overruled:
+            return
+        if self.is_root:  # from before we restarted
+            self.mean = Mean(edition, self.estimate, 0)
+            self._changed(now, -1)
+        elif parts.mean:
+            if self.children and not self.mean:
+                self._reckon_at = min(self._reckon_at, now + self.period)
+            self._take_mean(now, parts.mean)
+        elif self.parent:
+            self.voice.by(now + 3 * self.period)  # which shows the parent that we are behind
+
+    def _take_mean(self, now: float, mean: Mean) -> None:
+        self.mean, self.estimate, self._count = mean, mean.value, mean.count
+        self._passes, self._pass_at = 0, math.inf
+        if self.children:
+            self._passing = True
+            self.voice.soon(now)
+
+    def _may_lack_mean(self, child: Relative) -> bool:
+        if not (self.mean and child.report) or child.edition == self.mean.edition:
+            return False
+        # A parent would have been heard to pass it on, but a leaf says nothing either way.
+        loss = max(1 - self.liveness.delivery(child), _SOME_LOSS * self.lossy)
+        return child.report.height > 0 or loss**self._passes > _MISSED
