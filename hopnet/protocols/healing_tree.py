@@ -28,19 +28,33 @@ from hopnet.values import Value
 from hopnet.wire import Shape
 
 _ROUNDING = 2**-50
+_LULL = 0.15  # periods for each hop, without a report, before the root takes a sum as final
 # The mean is repeated until a child has missed every copy with no more than this chance.
 _MISSED, _MOST_PASSES = 0.015, 6
 _SOME_LOSS = 0.1  # what is assumed where loss has only been heard of
 
 
 def _period(site: Conditions) -> float:
-    # A wave keeps a machine busy with one ring of nodes at a time, but a radio with all in earshot.
-    load = site.busy if site.engine == "sim" else site.busy / site.hops
-    return max(0.02, 8 * site.latency, 3 * site.slowest, 2 * load)
+    # A wave keeps a radio busy with all in earshot, but a machine with one ring of nodes at a time,
+    # and all of those may be in one process.
+    load = 2 * site.busy if site.engine == "sim" else 18 * site.busy / site.hops
+    return max(_hop(site), load)
+
+
+def _hop(site: Conditions) -> float:
+    return max(0.02, 8 * site.latency, 3 * site.slowest)
+
+
+def _election(site: Conditions) -> float:
+    """About the time that a tree needs to cross the network."""
+    return site.hops * max(_hop(site), _period(site) / (1 if site.engine == "sim" else 4))
 
 
 def _patience(site: Conditions) -> float:
-    return max(site.patience, 1.6 * _period(site))
+    period = _period(site)
+    return max(
+        1.6 * period, site.patience if site.engine == "sim" else min(site.patience, 4 * period)
+    )
 
 
 class HealingTree(Member):
@@ -49,9 +63,9 @@ class HealingTree(Member):
         **liveness.PARAMETERS,
         "precision": Number(0.0, most=1e120, zero=True),
         "period": Duration(_period),
-        "election": Duration(lambda site: site.hops * _period(site)),
+        "election": Duration(_election),
         "patience": Duration(_patience),
-        "quiet": Duration(lambda site: max(4.0, 16 * _patience(site))),
+        "quiet": Duration(lambda site: max(4.0, 16 * _patience(site), 16 * site.patience)),
     }
     _count = 0  # of the mean that is the estimate, which may be from an earlier tree
 
@@ -75,7 +89,7 @@ class HealingTree(Member):
         self._busy = self._passing = False
         self._passes = 0  # of this mean
         self._grown_at = -math.inf  # when the newest child will have heard from its own
-        self._reckon_at = self._pass_at = math.inf
+        self._reckon_at = self._pass_at = self._pending_since = math.inf
 
     def own_deadline(self) -> float:
         return min(self._reckon_at, self._pass_at)
@@ -138,21 +152,29 @@ class HealingTree(Member):
         """Something of this height below us has changed, or our own reading at -1."""
         if self.joining:
             return
-        period, live = self.period, self.liveness
+        period = self.period
         if self.mean:
             taller = (self.sent.height if self.sent else 0) - height - 1
             wait = period * (max(0, taller) + self.rng.uniform(0.2, 0.6))
         else:
             wait = period * self.rng.uniform(0.0, 0.4)
-        if self.is_root and self.lossy:
-            # Each report that comes late would cost a whole new wave of the mean.
-            stragglers = 4 * live.patience / max(0.1, 1 - live.loss)
-            if not self.mean:
-                spread = self.joined_at + 2 * self.settings["election"]
-                self._grown_at = max(spread, now + stragglers + max(0, height) * period)
-            elif height >= 0:
-                wait += stragglers
+        if self.is_root and height >= 0:
+            self._hold_back(now, height)
         self._reckon_at = max(self._grown_at, min(self._reckon_at, now + wait))
+
+    def _hold_back(self, now: float, height: int) -> None:
+        """Each report that comes late would cost a whole new wave of the mean, so wait for more."""
+        live, period = self.liveness, self.period
+        if self._reckon_at == math.inf:
+            self._pending_since = now
+        lull = _LULL * height * period + 4 * self.lossy * live.patience / max(0.1, 1 - live.loss)
+        until = now + lull
+        if self.mean:
+            until = min(until, self._pending_since + 2 * lull)  # changes may never stop
+        elif self.lossy:
+            election = self.settings["election"]
+            until = max(until + min(height * period, election / 2), self.joined_at + 2 * election)
+        self._grown_at = max(self._grown_at, until)
 
     def _sum(self) -> Report:
         total, size, height = self.reading, 1, 0

@@ -27,19 +27,12 @@ from hopnet.protocols.branches.messages import (
     PARTIAL,
     RANKS,
     SERIALS,
+    Name,
     Parts,
     Report,
     token,
 )
-from hopnet.protocols.branches.relative import (
-    HOP,
-    NO_TREE,
-    Name,
-    Relative,
-    best_parent,
-    cost,
-    merit,
-)
+from hopnet.protocols.branches.relative import HOP, NO_TREE, Relative, best_parent, cost, merit
 from hopnet.protocols.branches.voice import Voice
 from hopnet.protocols.neighbours.discovery import Discovering
 from hopnet.protocols.neighbours.liveness import Liveness
@@ -143,21 +136,25 @@ class Member(Discovering):
         return [link.index for link in self._relatives() if not (link.away or link.deaf)]
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        parts, peer, voice = messages.unpack(message), self.links[link], self.voice
-        _, serial, flags, promise, name, root, depth, parent = message[:8]
+        (serial, flags, promise, name, depth, parent), parts = messages.unpack(message)
+        peer, voice = self.links[link], self.voice
         if not peer.is_newest(now, serial, self.liveness, self._young):
             return
-        peer.name, peer.depth, peer.parent, peer.flags = (name, root), depth, parent, flags
+        peer.name, peer.depth, peer.parent, peer.flags = name, depth, parent, flags
         peer.edition = parts.edition or peer.edition
         same = promise == voice.promise
         peer.promise = self.liveness.quiet if same else messages.promised(promise)
         claims_us = parent == self.address
+        if flags & LOSSY:
+            self.lossy = True
+        elsewhere = not (claims_us or peer.up or peer.deaf or parts.probed or flags & GONE)
+        if elsewhere and self.parent and peer.name == self.name and not parts.edition:
+            voice.tell_at = math.inf  # most messages: between two others of our tree
+            return
         if peer.deaf and (claims_us or find(parts.tokens, token(self.address, serial)) is not None):
             peer.hears_us()
         if flags & GONE:
             peer.name, peer.away = NO_TREE, True
-        if flags & LOSSY:
-            self.lossy = True
         if parts.probed:
             self._hear_probe(now, peer, parts.probed)
         if peer.name > self.name:

@@ -7,6 +7,7 @@ import math
 import struct
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from hopnet.errors import Refused
@@ -22,8 +23,7 @@ _PARTS: Mapping[int, Shape] = {
     TOKENS: (bytes,),  # see `token`
     PROBE: (bytes,),  # short addresses of those who should answer
 }
-# Serial, flags, promise, generation × RANKS + rank, root, depth, parent.
-_HEAD = 7
+_HEAD = 7  # integers
 SHAPES: Mapping[int, Shape] = {
     kind: (int,) * _HEAD + tuple(each for bit in _PARTS if kind & bit for each in _PARTS[bit])
     for kind in range(32)
@@ -42,6 +42,19 @@ MOST_TOKENS, MOST_PROBED = 20, 8
 _LARGEST = 2**60
 
 
+# A tree's name: generation × RANKS + rank, and the root's address. The highest wins.
+Name = tuple[int, int]
+
+
+class Head(NamedTuple):
+    serial: int
+    flags: int
+    promise: int  # see `promised`
+    name: Name
+    depth: int
+    parent: int  # the sender's own address if it has none
+
+
 class Report(NamedTuple):
     total: Value
     size: int
@@ -49,7 +62,8 @@ class Report(NamedTuple):
 
     def checksum(self, address: int) -> int:
         total = self.total.items if type(self.total) is Vector else (self.total,)
-        return zlib.crc32(struct.pack(f">IQ{len(total)}d", address, self.size, *total))
+        plain = [each + 0.0 for each in total]  # -0.0 is equal to 0.0, so it must check the same
+        return zlib.crc32(struct.pack(f">IQ{len(plain)}d", address, self.size, *plain))
 
 
 class Mean(NamedTuple):
@@ -90,9 +104,10 @@ def pack(parts: Parts) -> Message:
     return kind, [field for part in given if part for field in part]
 
 
-def unpack(message: Message) -> Parts:
+@lru_cache(maxsize=1)  # the nodes of one process get a message one after another
+def unpack(message: Message) -> tuple[Head, Parts]:
     """Raises Refused for what no honest neighbour sends."""
-    kind, serial, _, promise, name, root, depth, parent = message[: _HEAD + 1]
+    kind, serial, flags, promise, name, root, depth, parent = message[: _HEAD + 1]
     at, report, mean, edition = _HEAD + 1, None, None, None
     sound = 0 <= serial < SERIALS and 0 <= promise < 128 and 0 <= name < _LARGEST
     sound = sound and 0 <= depth < _LARGEST and 0 <= root < 2**32 and 0 <= parent < 2**32
@@ -107,4 +122,5 @@ def unpack(message: Message) -> Parts:
     if not sound or (edition is not None and not 0 < edition < _LARGEST):
         raise Refused
     tokens = message[at] if kind & TOKENS else b""
-    return Parts(report, mean, edition, tokens, message[-1] if kind & PROBE else b"")
+    parts = Parts(report, mean, edition, tokens, message[-1] if kind & PROBE else b"")
+    return Head(serial, flags, promise, (name, root), depth, parent), parts

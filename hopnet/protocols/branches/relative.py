@@ -3,12 +3,10 @@
 import math
 from collections.abc import Iterable
 
-from hopnet.protocols.branches.messages import ADRIFT, BUSY, SERIALS, Report
+from hopnet.protocols.branches.messages import ADRIFT, BUSY, SERIALS, Name, Report
 from hopnet.protocols.neighbours.liveness import Liveness
 from hopnet.protocols.neighbours.neighbour import Neighbour
 
-# A tree's name: generation × RANKS + rank, and the root's address. The highest wins.
-Name = tuple[int, int]
 NO_TREE: Name = (-1, -1)
 # The depth that a perfect link adds. The room in between lets a node move under one of its own
 # depth and still be above its children.
@@ -72,6 +70,9 @@ class Relative(Neighbour):
     def is_newest(self, now: float, serial: int, liveness: Liveness, from_start: bool) -> bool:
         """Keep count of a message. `from_start`: we were listening when it sent its first."""
         lost = (serial - self.serial - 1) % SERIALS
+        if not (lost or self.away) and self.expected < 100:  # what `count` would do, but quicker
+            self.serial, self.heard_at, self.expected = serial, now, self.expected + 1.0
+            return True
         if lost >= _OVERTAKEN and now < self.heard_at + liveness.keepalive:
             if lost < SERIALS - 1:
                 self.missed = max(0.0, self.missed - 1)
