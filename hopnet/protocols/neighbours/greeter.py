@@ -192,6 +192,9 @@ class Greeter(Discovering, Generic[Link]):
 
     def take_probe(self, now: float, link: Link, overdue: bytes, unread: bytes) -> None:
         own = short(self.address)
+        if not link.up and find(overdue + unread, own) is not None:
+            # So it hears us. Unless both ends try at the same time, neither can succeed.
+            link.next_round = -math.inf
         if find(unread, own) is not None:
             self.greet(now, link)
         elif find(overdue, own) is not None:
@@ -222,7 +225,7 @@ class Greeter(Discovering, Generic[Link]):
             self._hello_at = min(self._hello_at, liveness.soon(earliest))
 
     def court(self, now: float, link: Link) -> None:
-        if self._welcome(link):
+        if self._welcome(link) and not link.up:
             self.liveness.court(now, link)
             if link.due < math.inf and link.rounds < 4:
                 self._courted.add(link.index)
@@ -293,6 +296,9 @@ class Greeter(Discovering, Generic[Link]):
         for link in silent:
             link.needed &= not link.away
             self.lose(now, link)
+        for link in self.links:
+            if not (link.up or link.away) and link.due == math.inf:
+                link.away = liveness.has_gone(now, link)
         for link in overdue:
             if link.probes % thinning.UNANSWERED == 0 and liveness.loss:
                 link.insists = 0
@@ -328,6 +334,8 @@ class Greeter(Discovering, Generic[Link]):
             changed |= listed != link.listed
             if link.listed and not listed:
                 link.leniency += link.up
+                if link.rounds and link.probes >= thinning.UNANSWERED:
+                    self.liveness.rebuffed(now, link)
                 self.drop(now, link)
             link.listed = listed
             if not (link.up or link.away):

@@ -141,6 +141,16 @@ class Liveness:
             link.rounds += 1
             self.suspect(now, link)
 
+    def rebuffed(self, now: float, link: Neighbour) -> None:
+        """A round has come to nothing."""
+        link.reach = 1 / (2 + link.probes)  # we hear it, so it is the other way that fails
+        link.next_round = now + min(64 * self.quiet, self.keepalive * 4 ** min(link.rounds, 9))
+
+    def has_gone(self, now: float, link: Neighbour) -> bool:
+        """Whether a neighbour that we do not probe has been silent for longer than loss explains."""
+        silence = (now - link.heard_at) / self.quiet
+        return silence > 2 and (1 - self.delivery(link)) ** (silence - 2) < _MISTAKE
+
     def tries(self, link: Neighbour) -> float:
         needed: float = _PROBES
         if link.expected and (link.up or link.rounds > 1):
@@ -188,8 +198,7 @@ class Liveness:
 
     def _give_up(self, now: float, link: Neighbour) -> None:
         if link.rounds:
-            link.reach = 1 / (2 + link.probes)  # we hear it, so it is the other way that fails
-            link.next_round = now + min(64 * self.quiet, self.keepalive * 4 ** min(link.rounds, 9))
+            self.rebuffed(now, link)
         else:
             link.away = True
         if link.up or link.rounds > 1:
