@@ -27,7 +27,7 @@ _LEVEL, _RESTING, _ROUND = 0xFF, 0x100, 0x200
 # Following a neighbour beyond this round could make a note that no datagram can hold.
 _LAST_ROUND = 2**50
 _FACTORS = [relaxation.factor(level) for level in range(_LEVEL + 1)]
-_RESIDUAL_RISK, _WORST_RISK = 0.01, 0.8
+_RESIDUAL_RISK, _WORST_RISK = 0.01, 0.39  # so at most four repeats
 _ASKS = 1
 
 
