@@ -27,7 +27,8 @@ _LEVEL, _RESTING, _ROUND = 0xFF, 0x100, 0x200
 # Following a neighbour beyond this round could make a note that no datagram can hold.
 _LAST_ROUND = 2**50
 _FACTORS = [relaxation.factor(level) for level in range(_LEVEL + 1)]
-_RESIDUAL_RISK, _WORST_RISK = 0.01, 0.39  # so at most four repeats
+_RESIDUAL_RISK, _WORST_RISK = 0.01, 0.9
+_REPEATS = 4  # at most, of an update that the next will make up for
 _ASKS = 1
 
 
@@ -162,10 +163,11 @@ class Aha(Ledger):
             # One neighbour that misses the update stalls many, so repeating it blindly is cheaper.
             worst = min(_WORST_RISK, max(self.risks().values()))
             repeats = math.ceil(math.log(_RESIDUAL_RISK) / math.log(worst)) - 1
+            repeats = repeats if self.resting else min(repeats, _REPEATS)
         period = self.settings["period"]
         self.repeat(now, repeats, period)
         # With nobody to wait for, give the neighbours that this update wakes time to say so.
-        self._earliest = now + period * (1 + 0.75 * repeats) + (0 if active else 2 * self._lull)
+        self._earliest = now + period * (1 + 0.75 * min(repeats, _REPEATS)) + (0 if active else 2 * self._lull)
         if not self.resting:
             self._plan(now)
 

@@ -19,6 +19,7 @@ from collections.abc import Iterable
 from hopnet.protocols.base import Message
 from hopnet.protocols.branches import messages
 from hopnet.protocols.branches.candidacy import Candidacy
+from hopnet.protocols.branches.choice import HOP, Choice, cost, merit
 from hopnet.protocols.branches.messages import (
     ADRIFT,
     BUSY,
@@ -32,16 +33,16 @@ from hopnet.protocols.branches.messages import (
     Report,
     token,
 )
-from hopnet.protocols.branches.relative import HOP, NO_TREE, Relative, best_parent, cost, merit
+from hopnet.protocols.branches.relative import NO_TREE, Relative
 from hopnet.protocols.branches.voice import Voice
 from hopnet.protocols.neighbours.discovery import Discovering
 from hopnet.protocols.neighbours.liveness import Liveness
 from hopnet.protocols.neighbours.neighbour import find, short, shorts
 
-_DESCENTS = 2
 _CALLS, _ABSENT = 3, 0.45  # a node speaks again while this share of its neighbours has not joined
 HARSH = 0.5  # a general loss above this
-_SURVEY = 20  # times `patience`
+_SURVEY = 11  # times `patience`
+_EVIDENCE = 8  # messages
 _POOR, _KNOCKS = 0.3, 2  # a child that is heard so poorly is taken only if it insists
 _UNHEARD_MOVE = 0.02  # the accepted chance that an old parent misses every word of a move
 
@@ -208,14 +209,19 @@ class Member(Discovering):
 
     # Trees.
 
+    @property
+    def _surveyed(self) -> bool:
+        """The links are harsh, and this is not the first tree on them."""
+        return self.name[0] >= RANKS and self.liveness.loss > HARSH
+
     def _enter(self, name: Name) -> None:
         for link in (*self.children, *filter(None, [self.parent])):
             link.release()
         self.name, self.depth, self.parent, self.children = name, 0, None, {}
         self.sent = None
-        self.held = self._resend = self.lossy = False
+        self.held = self._proven = self._resend = self.lossy = False
         self._flags = 0  # of our newest message
-        self._descents, self._descended_at = 0, -math.inf
+        self._choice = Choice(self.address, self.liveness)
         self._candidacy.at = self._join_at = self._call_at = self._survey_at = math.inf
         self.voice.hush()
         self.entered()
@@ -237,7 +243,7 @@ class Member(Discovering):
         self._call_at, self._calls = math.inf, self._calls - 1
         absent = sum(link.name != self.name for link in self.links)
         # On harsh links most neighbours are never heard, however often they are called.
-        futile = self.discovers or (self.name[0] >= RANKS and self.liveness.loss > HARSH)
+        futile = self.discovers or self._surveyed
         if absent > _ABSENT * len(self.links) and not futile:
             self.voice.at, self.lossy = now, True
             if self._calls:
@@ -270,7 +276,10 @@ class Member(Discovering):
     def _find_parent(self, now: float) -> None:
         """Take the best parent that there is, if it is clearly better than the present one."""
         old, live = self.parent, self.liveness
-        score, new = self._best_parent(now)
+        live.assess(known := self._relatives())
+        kin = [link for link in known if link.name == self.name]
+        depth = math.inf if self.joining else self.depth
+        score, new = self._choice.best(now, kin, depth, self.children)
         if old:
             if new is old or score + 2 * HOP > merit(old, live):
                 return
@@ -289,34 +298,17 @@ class Member(Discovering):
             self._arrive(now)
         elif not self._is_above(new):
             self.depth = new.depth + round(cost(new, live))
-            self._descents, self._descended_at = self._descents + 1, now
+            self._choice.descended(now)
             for child in [*filter(self._is_above, self.children)]:
                 self._disown(now, child)
         self.placed(now)
-
-    def _best_parent(self, now: float) -> tuple[float, Relative | None]:
-        live, known = self.liveness, self._relatives()
-        live.assess(known)
-        family = {self.address, *(child.address for child in self.children)}
-        kin = [link for link in known if link.name == self.name and link.parent not in family]
-        if self.joining:
-            return best_parent(now, kin, live)
-        best = best_parent(now, filter(self._is_above, kin), live)
-        if now > self._descended_at + live.quiet:
-            self._descents = 0
-        if self._descents < _DESCENTS:
-            # Growing deeper may cost us our children, and far deeper nodes may be our offspring.
-            deepest = self.depth + HOP if self.children else math.inf
-            score, link = best_parent(now, (link for link in kin if link.depth <= deepest), live)
-            if (score := score + HOP * len(self.children)) < best[0]:
-                return score, link
-        return best
 
     def _hear_parent(self, now: float, link: Relative, tokens: bytes) -> None:
         if link.name != self.name or link.parent == self.address or not self._is_above(link):
             self._lose_parent(now, link)
         elif find(tokens, token(self._checksum ^ self._flags & BUSY, link.serial)) is not None:
-            self.held, link.reach, link.failures = True, link.answered(), 0
+            self.held = self._proven = True
+            link.reach, link.doubt, link.failures = link.answered(), 0.0, 0
             self.liveness.expect(now, link, link.promise)
             if self._flags & ADRIFT:
                 self.voice.soon(now)  # others may be waiting to join us
@@ -359,7 +351,7 @@ class Member(Discovering):
                 live.watch(parent)
                 self._resend, self.voice.at, self.lossy = True, now, True
             if parent.probes > (2 if live.loss > HARSH else 5):
-                parent.reach = parent.answered()
+                parent.doubt = parent.answered()
                 self._find_parent(now)
         return [link for link in overdue if link.due < math.inf]
 
@@ -390,6 +382,9 @@ class Member(Discovering):
         beat = now >= voice.beat_at
         self.lossy |= self.liveness.loss > 0
         adrift = parent.probes > (0 if self.held else 2) if parent else not self.is_root
+        if parent and not self._proven and self._surveyed:
+            # A link that was heard once or twice may be hopeless. Nobody should build on it yet.
+            adrift |= parent.expected - parent.missed < _EVIDENCE
         flags, parts = self.news(now, self.sent if self._resend and parent else None, beat)
         self._flags = flags = flags | LOSSY * self.lossy | ADRIFT * adrift
         self._resend = False

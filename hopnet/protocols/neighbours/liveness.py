@@ -147,7 +147,7 @@ class Liveness:
         link.next_round = now + min(64 * self.quiet, self.keepalive * 4 ** min(link.rounds, 9))
 
     def has_gone(self, now: float, link: Neighbour) -> bool:
-        """Whether a neighbour that we do not probe has been silent for longer than loss explains."""
+        """Whether a neighbour that is not probed has been silent for longer than loss explains."""
         silence = (now - link.heard_at) / self.quiet
         return silence > 2 and (1 - self.delivery(link)) ** (silence - 2) < _MISTAKE
 

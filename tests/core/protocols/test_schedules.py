@@ -13,8 +13,28 @@ from tests import schedules
         ("aha", 20, {"precision": True}),
         ("cha", 10, {"moving": True}),
         ("aha", 10, {"moving": True}),
+        ("healing-tree", 60, {"nodes": 40}),
+        ("healing-tree", 30, {"precision": True}),
+        ("healing-tree", 30, {"moving": True}),
     ],
     ids=str,
 )
 def test_the_books_hold_and_the_mean_is_found_under_any_schedule(protocol, count, options):
     assert sum(schedules.check(seed, protocol, **options) for seed in range(count)) > 0
+
+
+@pytest.mark.parametrize(
+    ("protocol", "seed", "options"),
+    [
+        # Two neighbours backed off, and never tried at the same time.
+        ("cha", 137, {"moving": True}),
+        ("aha", 268, {"moving": True}),
+        # A link to a node that had gone was left out and tried again without end.
+        ("cha", 69, {"precision": True, "nodes": 50}),
+        # A link that was up counted as about to come up.
+        ("aha", 379, {"moving": True}),
+    ],
+    ids=str,
+)
+def test_schedules_that_once_failed(protocol, seed, options):
+    assert schedules.check(seed, protocol, **options) > 0

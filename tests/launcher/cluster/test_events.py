@@ -1,6 +1,7 @@
 """Each kind of event on a live line of four nodes, in shared processes and in one each."""
 
 import asyncio
+from itertools import product
 
 import networkx as nx
 import psutil
@@ -12,12 +13,14 @@ READINGS = [0, 1, 5, 10]
 QUICK = {"keepalive": "50ms", "quiet": "200ms", "probes": 8}
 
 
-@pytest.fixture(params=[2, "per-node"])
+@pytest.fixture(params=product(["cha", "healing-tree"], [2, "per-node"]), ids=str)
 async def line(request):
-    tables = {"stop": {"tolerance": 1e-9}, "cluster": {"processes": request.param}}
-    async with Cluster(nx.path_graph(4), READINGS, protocol=QUICK, **tables) as cluster:
+    name, processes = request.param
+    tables = {"stop": {"tolerance": 1e-9}, "cluster": {"processes": processes}}
+    protocol = {"name": name, **QUICK}
+    async with Cluster(nx.path_graph(4), READINGS, protocol=protocol, **tables) as cluster:
         await settles_on(cluster, {0: 4, 1: 4, 2: 4, 3: 4})
-        cluster.real = request.param == "per-node"
+        cluster.real = processes == "per-node"
         yield cluster
 
 
@@ -71,7 +74,9 @@ async def test_faults_can_change_while_it_runs(line):
     await line.inject("reading", 0, value=8)
     assert set(await waiting) == {0, 1, 2, 3}
     await settles_on(line, {0: 6, 1: 6, 2: 6, 3: 6})
-    assert (await line.converged()).dropped["injected"] > 0
+    async with asyncio.timeout(60):
+        while not (await line.converged()).dropped["injected"]:
+            await asyncio.sleep(0.05)
 
 
 async def test_a_scenarios_events_happen_before_the_verdict():

@@ -1,0 +1,71 @@
+"""Which neighbour makes the best parent."""
+
+import math
+from collections.abc import Collection, Iterable
+
+from hopnet.protocols.branches.messages import ADRIFT
+from hopnet.protocols.branches.relative import Relative
+from hopnet.protocols.neighbours.liveness import Liveness
+
+# The depth that a perfect link adds. The room in between lets a node move under one of its own
+# depth and still be above its children.
+HOP = 4
+_DESCENTS = 2  # in one `quiet`; without a limit, orphans would adopt each other ever deeper
+
+
+def cost(link: Relative, liveness: Liveness) -> float:
+    """The depth that a link adds, in step with the tries that a message and its answer need."""
+    quality = liveness.delivery(link) * link.doubt if link.doubt else liveness.quality(link)
+    return HOP / max(0.01, quality)
+
+
+def merit(link: Relative, liveness: Liveness) -> float:
+    """Lower is better. One poor link holds up a whole subtree, so it counts for more than depth."""
+    return link.depth + cost(link, liveness) ** 2 / HOP
+
+
+class Choice:
+    """One node's choices within one tree."""
+
+    __slots__ = ("_address", "_descended_at", "_descents", "_liveness")
+
+    def __init__(self, address: int, liveness: Liveness) -> None:
+        self._address, self._liveness = address, liveness
+        self._descents, self._descended_at = 0, -math.inf
+
+    def descended(self, now: float) -> None:
+        self._descents, self._descended_at = self._descents + 1, now
+
+    def best(
+        self, now: float, kin: Iterable[Relative], depth: float, children: Collection[Relative]
+    ) -> tuple[float, Relative | None]:
+        """The best parent for a node of this depth, and its score; lower is better."""
+        family = {self._address, *(child.address for child in children)}
+        kin = [
+            link for link in kin if not (link.parent in family or link.flags & ADRIFT or link.deaf)
+        ]
+        place = depth, self._address
+        best = self._among(now, [link for link in kin if (link.depth, link.address) < place])
+        if now > self._descended_at + self._liveness.quiet:
+            self._descents = 0
+        if depth < math.inf and self._descents < _DESCENTS:
+            # Growing deeper may cost us our children, and far deeper nodes may be our offspring.
+            deepest = depth + HOP if children else math.inf
+            score, link = self._among(now, [link for link in kin if link.depth <= deepest])
+            if (score := score + HOP * len(children)) < best[0]:
+                return score, link
+        return best
+
+    def _among(self, now: float, links: list[Relative]) -> tuple[float, Relative | None]:
+        liveness = self._liveness
+        # Every parent has to pass the mean on, so it pays to share one.
+        parents = {link.parent for link in links}
+        best: tuple[float, Relative | None] = (math.inf, None)
+        for link in links:
+            if link.heard_lately(now, liveness):
+                overdue = now > link.heard_at + link.promise
+                score = merit(link, liveness) + 2 * overdue * cost(link, liveness)
+                score += 0 if link.address in parents else 1.2 * HOP
+                if score < best[0]:
+                    best = score, link
+        return best

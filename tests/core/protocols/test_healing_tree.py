@@ -1,0 +1,194 @@
+import math
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from hopnet.protocols.branches import messages
+from hopnet.sim import Simulator
+from hopnet.wire import Codec
+from tests import schedules
+from tests.core.protocols.bench import Bench
+from tests.support import experiment, sim
+
+TREE = {"name": "healing-tree"}
+EXACT = {"tolerance": 1e-9}
+MESH = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 4))
+
+
+def grown(graph, seed=1, **given):
+    bench = Bench(graph, [float(node) for node in graph], "healing-tree", seed, **given)
+    bench.run(10)
+    return bench
+
+
+def root_of(bench):
+    (root,) = (name for name, node in bench.nodes.items() if node.is_root)
+    return root
+
+
+def assert_exact(bench, names=None):
+    nodes = [bench.nodes[name] for name in names or bench.nodes]
+    mean = math.fsum(node.reading for node in nodes) / len(nodes)
+    assert [node.estimate for node in nodes] == pytest.approx([mean] * len(nodes), abs=1e-12)
+    assert {(node.nodes_covered(), node.settled) for node in nodes} == {(len(nodes), True)}
+    assert nx.is_tree(
+        nx.Graph([(n.address, n.parent.address) for n in nodes if n.parent] or {names[0]: []})
+    )
+
+
+def carrying(bench, part):
+    return Counter(sender for sender, message in bench.log if message[0] & part)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("victim", range(16))
+def test_any_node_may_crash_and_return_with_no_memory(victim, seed):
+    bench = grown(MESH, seed)
+    assert_exact(bench)
+    del bench.nodes[victim]
+    bench.run(20)
+    assert_exact(bench)
+    bench.boot(victim)
+    bench.run(20)
+    assert_exact(bench)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_root_that_restarts_unheard_is_believed_again(seed):
+    bench = grown(nx.star_graph(3), seed)
+    root = root_of(bench)
+    bench.cut = {(other, root) for other in bench.nodes}
+    bench.boot(root)
+    bench.nodes[root].change_reading(bench.now, 50.0)
+    bench.run(3)
+    bench.cut = set()
+    bench.run(30)
+    assert_exact(bench)
+
+
+def test_the_loss_of_a_leaf_is_mended_without_a_new_tree():
+    bench = grown(MESH)
+    names = {node.name for node in bench.nodes.values()}
+    leaf = next(name for name, node in bench.nodes.items() if not node.children)
+    above, node = set(), bench.nodes.pop(leaf)
+    while node.parent:
+        node = bench.nodes[node.parent.address]
+        above.add(node.address)
+    bench.log.clear()
+    bench.run(20)
+    assert_exact(bench)
+    assert {node.name for node in bench.nodes.values()} == names
+    assert carrying(bench, messages.REPORT) == dict.fromkeys(above - {root_of(bench)}, 1)
+
+
+@pytest.mark.parametrize("victim", range(16))
+def test_a_node_that_leaves_is_not_waited_for(victim):
+    bench = grown(MESH, quiet=1000)
+    bench.nodes[victim].leave(bench.now)
+    bench.flush()
+    del bench.nodes[victim]
+    bench.run(10)
+    assert_exact(bench)
+
+
+def test_a_ring_cut_off_from_its_root_does_not_count_itself_for_ever():
+    graph = nx.cycle_graph(8)
+    graph.add_edge(0, 8)
+    bench = next(b for seed in range(99) if root_of(b := grown(graph, seed)) == 8)
+    bench.cut = {(0, 8), (8, 0)}
+    bench.run(20)
+    assert_exact(bench, range(8))
+    assert_exact(bench, [8])
+
+
+def test_a_node_that_nobody_hears_ends_alone_and_leaves_the_rest_in_peace():
+    bench = grown(nx.complete_graph(4))
+    mute = next(name for name, node in bench.nodes.items() if node.parent)
+    bench.cut = {(mute, other) for other in bench.nodes}
+    bench.run(600)
+    assert_exact(bench, [mute])
+    assert_exact(bench, [name for name in bench.nodes if name != mute])
+
+
+def test_changes_that_come_together_travel_together():
+    bench = grown(MESH)
+    bench.log.clear()
+    for node in bench.nodes.values():
+        node.change_reading(bench.now, node.reading + 1)
+    bench.run(2)
+    assert_exact(bench)
+    assert sum(carrying(bench, messages.REPORT).values()) <= 1.2 * len(MESH)
+
+
+def test_small_changes_are_not_sent_and_do_not_add_up_unseen():
+    bench = grown(MESH, precision=0.1, quiet=1000)
+    bench.log.clear()
+    bench.nodes[3].change_reading(bench.now, 3.04)
+    bench.run(100)
+    assert not bench.log
+    for step in range(1, 40):
+        for name, node in bench.nodes.items():
+            node.change_reading(bench.now, name + 0.012 * step)
+        bench.run(2)
+        assert bench.estimates() == pytest.approx([7.5 + 0.012 * step] * 16, abs=0.1)
+
+
+def test_zero_and_minus_zero_are_one_report():
+    assert messages.Report(0.0, 1, 0).checksum(7) == messages.Report(-0.0, 1, 0).checksum(7)
+
+
+def test_parents_are_chosen_by_the_quality_of_their_links():
+    ring = {(n, (n + 1) % 8) for n in range(8)}
+    poor = [(a, b) for a in range(8) for b in range(8) if a != b and not {(a, b), (b, a)} & ring]
+    links = [{"from": a, "to": b, "loss": 0.9} for a, b in poor]
+    used = Counter()
+    for seed in range(10):
+        topology = {"kind": "complete", "nodes": 8}
+        simulator = Simulator(experiment(seed=seed, protocol=TREE, topology=topology, link=links))
+        while simulator.step(30):
+            pass
+        nodes = [agent.protocol for agent in simulator.driver.agents.values()]
+        used.update((node.address, node.parent.address) in poor for node in nodes if node.parent)
+    # A blind choice among those that are heard would take a poor link one time in five.
+    assert used[True] < 0.1 * used.total()
+
+
+@pytest.mark.parametrize("loss", [0, 0.3])
+def test_vector_readings_reach_the_mean_in_a_few_datagrams_a_node(loss):
+    values = np.random.default_rng(1).random((100, 3))
+    tables = {"readings": {"values": values.tolist()}, "network": {"delay": "1ms", "loss": loss}}
+    outcome = sim(protocol=TREE, stop=EXACT, **tables)
+    assert np.abs(outcome.estimates - values.mean(axis=0)).max() <= 1e-9
+    assert outcome.node_datagrams.sum() < (600 if loss else 250)
+
+
+def test_a_hub_sends_nothing_longer_than_one_frame():
+    class Measured(Simulator):
+        longest = 0
+
+        def _transmit(self, now, sender, datagram, reals):
+            # On real hosts the run and every address take five bytes.
+            _, _, message = self.driver._codec.decode(datagram)
+            wide = (*message[:5], 2**32 - 1, message[6], 2**32 - 1, *message[8:])
+            datagram_on_hosts, _ = Codec(2**32 - 1, messages.SHAPES).encode(2**32 - 1, None, wide)
+            self.longest = max(self.longest, len(datagram_on_hosts))
+            super()._transmit(now, sender, datagram, reals)
+
+    crashes = [{"at": 10, "action": "crash", "node": node} for node in range(1, 60)]
+    tables = {"topology": {"kind": "star", "nodes": 200}, "network": {"loss": 0.1}}
+    simulator = Measured(experiment(protocol=TREE, stop=EXACT, event=crashes, **tables))
+    assert simulator.run() == ""
+    assert 70 < simulator.longest <= 116
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        *(137, 1047, 1109, 1195, 3457, 4946),  # two nodes stood against each other for ever
+        *(4455, 4675),  # a node took turns between two parents that could not hear it
+    ],
+)
+def test_schedules_that_once_failed(seed):
+    assert schedules.check(seed, "healing-tree", nodes=40) > 0
