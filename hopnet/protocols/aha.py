@@ -167,7 +167,9 @@ class Aha(Ledger):
         period = self.settings["period"]
         self.repeat(now, repeats, period)
         # With nobody to wait for, give the neighbours that this update wakes time to say so.
-        self._earliest = now + period * (1 + 0.75 * min(repeats, _REPEATS)) + (0 if active else 2 * self._lull)
+        self._earliest = (
+            now + period * (1 + 0.75 * min(repeats, _REPEATS)) + (0 if active else 2 * self._lull)
+        )
         if not self.resting:
             self._plan(now)
 

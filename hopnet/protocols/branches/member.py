@@ -7,19 +7,18 @@
 - A parent takes only children that are deeper than itself. An orphan moves to another neighbour,
   but may grow deeper only twice in a `quiet`. After that, or with nowhere to go, it stands as the
   root of the next generation. So no loop lasts, and the worst repair is one rebuild.
-- Only parent and child watch each other. Other neighbours are merely remembered.
 
 Every message says where its sender stands, so nothing depends on what was said before, and a
 restart needs no notice. A subclass makes the reports, and adds news of its own to the messages.
 """
 
 import math
-from collections.abc import Iterable
 
 from hopnet.protocols.base import Message
 from hopnet.protocols.branches import messages
 from hopnet.protocols.branches.candidacy import Candidacy
 from hopnet.protocols.branches.choice import HOP, Choice, cost, merit
+from hopnet.protocols.branches.family import Family
 from hopnet.protocols.branches.messages import (
     ADRIFT,
     BUSY,
@@ -34,10 +33,7 @@ from hopnet.protocols.branches.messages import (
     token,
 )
 from hopnet.protocols.branches.relative import NO_TREE, Relative
-from hopnet.protocols.branches.voice import Voice
-from hopnet.protocols.neighbours.discovery import Discovering
-from hopnet.protocols.neighbours.liveness import Liveness
-from hopnet.protocols.neighbours.neighbour import find, short, shorts
+from hopnet.protocols.neighbours.neighbour import find, shorts
 
 _CALLS, _ABSENT = 3, 0.45  # a node speaks again while this share of its neighbours has not joined
 HARSH = 0.5  # a general loss above this
@@ -47,8 +43,7 @@ _POOR, _KNOCKS = 0.3, 2  # a child that is heard so poorly is taken only if it i
 _UNHEARD_MOVE = 0.02  # the accepted chance that an old parent misses every word of a move
 
 
-class Member(Discovering):
-    steady_clock = True
+class Member(Family):
     sent: Report | None  # to the parent
     _join_at: float
     _call_at: float
@@ -117,30 +112,20 @@ class Member(Discovering):
     # The engine's calls.
 
     def start(self, now: float) -> None:
-        self.period: float = self.settings["period"]
-        self.liveness = Liveness(self.settings, self.rng)
-        self.voice = Voice(self.period, self.liveness.quiet, self.rng)
-        self.links = [Relative(*each) for each in enumerate(self.neighbours)]
-        self.parent: Relative | None = None
-        self.children: dict[Relative, None] = {}
+        super().start(now)
         election, quiet = self.settings["election"], self.liveness.quiet
         self._candidacy = Candidacy(election, self.period, quiet, self.rng)
-        self._young = True  # until the first keep-alive
         self._enter(NO_TREE)
         self._candidacy.plan(now, orphan=False)
         self.arm()
 
-    def met(self, now: float, link: int) -> None:
-        self.links[link : link + 1] = [Relative(link, self.neighbours[link])]
-
-    def links_up(self) -> Iterable[int]:
-        return [link.index for link in self._relatives() if not (link.away or link.deaf)]
-
     def receive(self, now: float, link: int, message: Message) -> None:
         (serial, flags, promise, name, depth, parent), parts = messages.unpack(message)
         peer, voice = self.links[link], self.voice
-        if not peer.is_newest(now, serial, self.liveness, self._young):
+        if not peer.is_newest(now, serial, self.liveness, self.young):
             return
+        if peer.parent != parent and self.parent and peer.parent == self.parent.address:
+            self.parent.missed_at = now
         peer.name, peer.depth, peer.parent, peer.flags = name, depth, parent, flags
         peer.edition = parts.edition or peer.edition
         same = promise == voice.promise
@@ -157,7 +142,7 @@ class Member(Discovering):
         if flags & GONE:
             peer.name, peer.away = NO_TREE, True
         if parts.probed:
-            self._hear_probe(now, peer, parts.probed)
+            self.hear_probe(now, peer, parts.probed)
         if peer.name > self.name:
             self._hear_higher(now, peer)
         if peer is self.parent:
@@ -192,7 +177,7 @@ class Member(Discovering):
         if now >= self._survey_at:
             # The first tree on harsh links was built blind. By now the nodes know their good ones.
             self._survey_at = math.inf
-            self.liveness.assess(self._relatives())
+            self.liveness.assess(self.relatives())
             if self.liveness.loss > HARSH:
                 self._stand(now)
         if now >= self._call_at:
@@ -215,7 +200,7 @@ class Member(Discovering):
         return self.name[0] >= RANKS and self.liveness.loss > HARSH
 
     def _enter(self, name: Name) -> None:
-        for link in (*self.children, *filter(None, [self.parent])):
+        for link in self.family():
             link.release()
         self.name, self.depth, self.parent, self.children = name, 0, None, {}
         self.sent = None
@@ -260,7 +245,7 @@ class Member(Discovering):
             self._stand(now)
         else:
             self._enter(link.name)
-            self.liveness.assess(self._relatives())
+            self.liveness.assess(self.relatives())
 
     # Parents.
 
@@ -276,7 +261,7 @@ class Member(Discovering):
     def _find_parent(self, now: float) -> None:
         """Take the best parent that there is, if it is clearly better than the present one."""
         old, live = self.parent, self.liveness
-        live.assess(known := self._relatives())
+        live.assess(known := self.relatives())
         kin = [link for link in known if link.name == self.name]
         depth = math.inf if self.joining else self.depth
         score, new = self._choice.best(now, kin, depth, self.children)
@@ -330,12 +315,9 @@ class Member(Discovering):
 
     # Silence.
 
-    def _relatives(self) -> list[Relative]:
-        return [self.links[index] for index in self.known()] if self.discovers else self.links
-
     def _check(self, now: float) -> list[Relative]:
         """Give up those who have had their chance, and return the ones to probe."""
-        live, known = self.liveness, self._relatives()
+        live, known = self.liveness, self.relatives()
         live.assess(known)
         overdue, silent = live.check(now, known)
         for link in silent:
@@ -350,27 +332,15 @@ class Member(Discovering):
                 parent.due = now + live.patience * min(8, 1.2 ** min(12, parent.probes))
                 live.watch(parent)
                 self._resend, self.voice.at, self.lossy = True, now, True
-            if parent.probes > (2 if live.loss > HARSH else 5):
+            missed = parent.missed_at > parent.heard_at and live.loss < HARSH
+            if missed and parent.address == self.name[1]:
+                # Others miss the root too, so a search for a way to it would only cost.
+                if parent.probes > live.tries(parent) / 2:
+                    self._stand(now)
+            elif parent.probes > (2 if live.loss > HARSH else 5):
                 parent.doubt = parent.answered()
                 self._find_parent(now)
         return [link for link in overdue if link.due < math.inf]
-
-    def _hear_probe(self, now: float, link: Relative, probed: bytes) -> None:
-        if find(probed, short(self.address)) is not None:
-            if link is not self.parent:
-                self.voice.owed[link] = None
-            self.voice.soon(now)
-        if self.parent and find(probed, short(self.parent.address)) is not None:
-            self.liveness.overheard(now, self.parent)
-
-    def _tidy(self, now: float) -> None:
-        self._young = False
-        for link in self._relatives():
-            if not (link.up or link.heard_lately(now, self.liveness)):
-                link.away = True
-                if link.due == math.inf and now > link.heard_at + 8 * link.promise:
-                    self.voice.owed.pop(link, None)
-                    self.forget(link.index)
 
     # Speaking.
 
@@ -394,4 +364,4 @@ class Member(Discovering):
         for message in voice.say(now, flags, place, parts, self.children):
             self.send(*message)
         if beat:
-            self._tidy(now)
+            self.tidy(now)

@@ -22,6 +22,7 @@ class Relative(Neighbour):
         "failures",
         "flags",
         "knocks",
+        "missed_at",
         "name",
         "parent",
         "promise",
@@ -39,6 +40,7 @@ class Relative(Neighbour):
         self.doubt = 0.0
         self.failures = 0  # how often in a row we have left it for want of an answer
         self.promise = 0.0
+        self.missed_at = -math.inf  # when another node last probed it, or left it
         self.report: Report | None = None  # only a child has one
         self.deaf = False  # it failed as a parent, and has not shown since that it hears us
 

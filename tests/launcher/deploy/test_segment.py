@@ -19,6 +19,7 @@ def ring(number):
 
 async def test_six_hosts_from_a_scenario(segment, start, tmp_path):
     keys = ["topology.kind=cycle", "topology.nodes=6", f"readings.values={READINGS}"]
+    keys += ["protocol.pace=50ms", "protocol.quiet=1s"]
     written = hopnet("hosts", "default", *(f"--set={key}" for key in keys), ETH, "--out", tmp_path)
     assert written.returncode == 0
     hosts, nodes = [segment.host() for _ in range(6)], {}
@@ -37,6 +38,7 @@ async def test_six_hosts_from_a_scenario(segment, start, tmp_path):
 @pytest.mark.parametrize("six", [ring, lambda number: "--discover"], ids=["listed", "discovered"])
 async def test_a_seventh_joins_and_an_interface_is_made_anew(segment, start, protocol, six):
     hosts, common = [segment.host() for _ in range(7)], [ETH, f"--set=protocol.name={protocol}"]
+    common += ["--set=protocol.pace=50ms"] * (protocol == "cha")  # only to be quicker
     nodes = await asyncio.gather(
         *(
             start(f"--id={n}", f"--reading={reading}", six(n), *common, inside=hosts[n])
