@@ -8,7 +8,8 @@ from pathlib import Path
 from benchmarks.plot import draw
 
 OUT = Path("out/bench")
-BENCHMARKS = ("commands", "scale", "simulator", "protocols", "acceleration", "ideal")
+BENCHMARKS = ("protocols", "alone", "choice", "tree", "radio", "acceleration")  # counts
+BENCHMARKS += ("commands", "scale", "simulator", "ns3", "inputs", "ideal")  # times
 
 if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)

@@ -33,7 +33,8 @@ def row(protocol: str, loss: float, tolerance: float, seeds: range) -> dict[str,
 
 def benchmark() -> list[dict[str, Any]]:
     cases = [(name, loss, 0.005, SEEDS) for name in BUILT_IN if name != "icha" for loss in LOSSES]
-    cases += [(name, 0.1, 1e-9, FINE_SEEDS) for name in ("aha", "cha", "push-sum", "flow-updating")]
+    exact = ("healing-tree", "aha", "cha", "push-sum", "flow-updating")
+    cases += [(name, 0.1, 1e-9, FINE_SEEDS) for name in exact]
     with ProcessPoolExecutor() as pool:
         return list(pool.map(row, *zip(*cases, strict=True)))
 

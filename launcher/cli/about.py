@@ -1,6 +1,6 @@
 """The commands that describe this installation and this machine."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from rich.text import Text
@@ -8,9 +8,6 @@ from rich.text import Text
 from hopnet import __version__
 from launcher.cli.console import EXIT, out
 from launcher.scenario import catalogue
-
-if TYPE_CHECKING:
-    pass
 
 
 def version(asked: bool) -> None:
@@ -24,7 +21,7 @@ def scenarios(
 ) -> None:
     """List the ready scenarios."""
     if name:
-        print(catalogue.find(name).read_text(encoding="utf-8"), end="")
+        print(catalogue.copy_of(catalogue.find(name)), end="")
         return
     found = catalogue.scenarios()
     width = max(map(len, found))

@@ -1,5 +1,6 @@
 """The ready scenarios that come with hopnet."""
 
+import json
 from pathlib import Path
 
 from hopnet.errors import InputError, suggestion
@@ -16,6 +17,13 @@ def scenarios() -> dict[str, Path]:
 
 def description(path: Path) -> str:
     return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+
+
+def copy_of(path: Path) -> str:
+    """A scenario's text, made to find the ready recordings from wherever it is saved."""
+    text = path.read_text(encoding="utf-8")
+    folder = json.dumps(f"{FOLDER / 'recordings'}/", ensure_ascii=False)[:-1]
+    return text.replace('"recordings/', folder) if path.parent == FOLDER else text
 
 
 def find(given: str | Path) -> Path:

@@ -112,9 +112,10 @@ file = "data.csv"\r\nmissing = "drop"\r\n[[node]]\r\nid = "é"\r\ndelay = "1s"\r
 
 
 @pytest.mark.parametrize("name", [name for name in catalogue.scenarios() if "/" not in name])
-def test_a_ready_scenario_does_what_it_says_and_so_does_its_resolved_copy(name):
+def test_a_ready_scenario_does_what_it_says_and_so_does_its_resolved_copy(name, tmp_path):
     assert len(catalogue.description(catalogue.find(name))) > 20
-    prepared = prepare(load(catalogue.find(name), ["engine=sim"]))
+    (tmp_path / "copy.toml").write_text(catalogue.copy_of(catalogue.find(name)))
+    prepared = prepare(load(tmp_path / "copy.toml", ["engine=sim"]))
     outcome = simulate(prepared.experiment)
     assert outcome.status == ("not-converged" if name == "literal" else "converged")
     again = prepare(validate(tomllib.loads(prepared.scenario.toml())))
