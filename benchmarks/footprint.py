@@ -1,7 +1,7 @@
 """The small install of docs/deployment.md: the size of its packages, and its memory at work.
 
-python -m venv /tmp/small && /tmp/small/bin/pip install --no-deps . msgpack
-python -m benchmarks.footprint /tmp/small
+python -m venv .venv-small && .venv-small/bin/pip install --no-deps . msgpack
+python -m benchmarks.footprint .venv-small
 """
 
 import json

@@ -133,12 +133,13 @@ class HealingTree(Member):
         if report and not (link.report or self.mean):
             window = 1.5 * period + 2 * patience * bool(self.lossy or self.liveness.loss)
             self._grown_at, self._busy = max(self._grown_at, now + window), not self.is_root
-        changed = report and report != link.report
-        if report and changed:
+        if report and report != link.report:
+            grown = not link.report or report.size != link.report.size
             self.adopt(link, report)
+            self._changed(now, report.height if grown or self.mean else -1)
+        elif link.report and not self.mean:
+            self._changed(now, -1)  # it may no longer be busy
         if link.report:
-            if changed or not self.mean:
-                self._changed(now, link.report.height)
             hasty = link.flags & BUSY and self.lossy  # the word that it is done may get lost
             self.liveness.expect(now, link, 4 * patience if hasty else link.promise)
         if self.mean and (link.flags & MEANLESS or 0 < (parts.edition or 0) < self.mean.edition):
@@ -149,7 +150,7 @@ class HealingTree(Member):
         self._changed(now, report.height)
 
     def _changed(self, now: float, height: int) -> None:
-        """Something of this height below us has changed, or our own reading at -1."""
+        """Something of this height below us has changed, or at -1 what needs no waiting."""
         if self.joining:
             return
         period = self.period
@@ -164,7 +165,7 @@ class HealingTree(Member):
 
     def _hold_back(self, now: float, height: int) -> None:
         """Each report that comes late would cost a whole new wave of the mean, so wait for more."""
-        live, period = self.liveness, self.period
+        live, period, election = self.liveness, self.period, self.settings["election"]
         if self._reckon_at == math.inf:
             self._pending_since = now
         lull = _LULL * height * period + 4 * self.lossy * live.patience / max(0.1, 1 - live.loss)
@@ -172,8 +173,9 @@ class HealingTree(Member):
         if self.mean:
             until = min(until, self._pending_since + 2 * lull)  # changes may never stop
         elif self.lossy:
-            election = self.settings["election"]
             until = max(until + min(height * period, election / 2), self.joined_at + 2 * election)
+        if not self.mean:
+            until = min(until, self.joined_at + 8 * election + 200 * live.patience)
         self._grown_at = max(self._grown_at, until)
 
     def _sum(self) -> Report:

@@ -67,7 +67,7 @@ class Greeter(Discovering, Generic[Link]):
 
     # What a subclass fills in.
 
-    def say_hello(self, now: float, addresses: bytes, marks: bytes, first: bool) -> None:
+    def say_hello(self, now: float, addresses: bytes, marks: bytes) -> None:
         raise NotImplementedError
 
     def say_beacon(self, now: float) -> None:
@@ -80,6 +80,9 @@ class Greeter(Discovering, Generic[Link]):
     def may_thin(self) -> bool:
         """Whether poor links may be left out."""
         return True
+
+    def greeted(self, now: float) -> None:
+        """The first hello has gone."""
 
     def went(self, now: float, link: Link, was_up: bool) -> None:
         """The link is down."""
@@ -284,7 +287,9 @@ class Greeter(Discovering, Generic[Link]):
             self._run = self._run + 1 if now < self._greeted_at + 16 * self.liveness.patience else 1
             self._greeted_at, self._hello_at = now, math.inf
             marks = bytes(map(self.mark, self._list))
-            self.say_hello(now, self._addresses, marks if any(marks) else b"", first)
+            self.say_hello(now, self._addresses, marks if any(marks) else b"")
+            if first:
+                self.greeted(now)
 
     # Inside.
 

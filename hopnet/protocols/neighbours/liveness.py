@@ -157,9 +157,10 @@ class Liveness:
             # Less than was measured, and the more so the fewer messages it rests on.
             quality = self.quality(link) * (0.8 - 1 / (link.expected + 2))
             needed = max(math.log(_MISTAKE) / math.log1p(-max(quality, 1e-3)), 4 * self._burst)
-        if needed > _PROBES:
-            return self._probes * min(16, needed / _PROBES) * link.leniency
-        return min(self._probes, needed) * link.leniency
+        more = self._probes * min(16, needed / _PROBES)
+        tries = link.leniency * (more if needed > _PROBES else min(self._probes, needed))
+        # A link that is down may work only one way, and it will get another round.
+        return tries if link.up else min(tries, 4 * max(_PROBES, self._probes))
 
     def check(self, now: float, links: Iterable[Link]) -> tuple[list[Link], list[Link]]:
         """Return the neighbours to probe now, and those that have had their last chance."""

@@ -1,7 +1,7 @@
 """Hopwise averaging in shares, kept right through loss, reordering, crashes and one-way links.
 
-A subclass decides when to `fire`, and `Greeter` which links are up. This class keeps both ends of
-each such link holding the same shares:
+A subclass decides when to `fire`, `Greeter` which links are up, and `Speaker` what to send. This
+class listens, and keeps both ends of each such link holding the same shares:
 
 - Updates are numbered. The newest says everything, so older ones are dropped.
 - A beacon tells each neighbour which of its updates we hold, with a checksum of the share. So a
@@ -13,20 +13,17 @@ each such link holding the same shares:
 
 import math
 import random
-from collections.abc import Collection, Mapping
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import ClassVar
 
 from hopnet.errors import Refused
 from hopnet.parameters import Parameter
 from hopnet.protocols.base import Message
 from hopnet.protocols.neighbours import liveness
-from hopnet.protocols.neighbours.greeter import Greeter
 from hopnet.protocols.neighbours.heartbeat import GROWTH
 from hopnet.protocols.neighbours.neighbour import find
-from hopnet.protocols.neighbours.roster import as_mask, locate, marked
+from hopnet.protocols.neighbours.roster import locate, marked
 from hopnet.protocols.shares import band, first_version, messages
-from hopnet.protocols.shares.band import Band
-from hopnet.protocols.shares.books import Books
 from hopnet.protocols.shares.link import Link
 from hopnet.protocols.shares.messages import (
     ACKS,
@@ -42,35 +39,18 @@ from hopnet.protocols.shares.messages import (
     UPDATE,
     digest,
 )
+from hopnet.protocols.shares.speaker import Speaker
 from hopnet.values import Value
 from hopnet.wire import Shape
 
 _DROWNING = 1e4
 
 
-class Ledger(Greeter[Link]):
-    __slots__ = (
-        "_chores_at",
-        "_elders",
-        "_epoch",
-        "_newest",
-        "_peak",
-        "_repeat_at",
-        "_repeats",
-        "_said_at",
-        "_salt",
-        "band",
-        "books",
-        "fire_at",
-        "ready",
-        "thinned",
-    )
+class Ledger(Speaker):
+    __slots__ = ("_chores_at", "_peak", "fire_at", "ready", "thinned")
 
     shapes: ClassVar[Mapping[int, Shape]] = {**first_version.SHAPES, **messages.SHAPES}
     parameters: ClassVar[Mapping[str, Parameter]] = {**band.PARAMETERS, **liveness.PARAMETERS}
-    # Above this chance of loss, a node does not wait to hear that its update was missed.
-    risky: ClassVar[float] = 0.35
-    _repeat_at: float
 
     # What a subclass fills in. It keeps `fire_at`, and need not touch `deadline`.
 
@@ -83,10 +63,6 @@ class Ledger(Greeter[Link]):
     def act(self, now: float) -> None:
         """The time `fire_at` has come. It was reset to infinity before this call."""
 
-    def relaxation(self, note: int) -> float:
-        """The factor of an update with this note: 1 for the note 0. May raise Refused."""
-        return 1.0
-
     def plain_note(self) -> int:
         """The note, of factor 1, for an update that the ledger makes by itself."""
         return 0
@@ -97,28 +73,6 @@ class Ledger(Greeter[Link]):
 
     def caught_up(self) -> None:
         """A neighbour has caught up, and is no longer in `band.lags`."""
-
-    # What a subclass calls.
-
-    def fire(self, now: float, note: int = 0) -> None:
-        """Do one iteration, and broadcast it with a small integer of the subclass's own.
-
-        First set `estimate` from `books.recount()`, or rounding will build up in it.
-        """
-        self._write(now, note)
-        self._say(UPDATE, *self._newest)
-
-    def repeat(self, now: float, times: int, gap: float) -> None:
-        """Send the newest update this often again, at most `gap` apart, or until all hold it."""
-        self._repeats = times, gap
-        if times > 0:
-            self._repeat_at = now + gap * self.liveness.dice.uniform(0.5, 1)
-
-    def risks(self) -> dict[int, float]:
-        """By link, the chance that a message is lost, where that is above `risky`."""
-        delivery, risky = self.liveness.delivery, self.risky
-        risks = ((link, 1 - (link.reach or delivery(link))) for link in self.roster)
-        return {link.index: risk for link, risk in risks if link.up and risk > risky}
 
     # The engine's calls.
 
@@ -132,18 +86,12 @@ class Ledger(Greeter[Link]):
         dice = random.Random(self.rng.random())
         hello_at = now + self.settings["patience"] * self.rng.random()
         number = first_version.LOWEST_NUMBER + dice.randrange(2**30)
-        self.books = Books(self.reading, len(self.neighbours), number)
-        self.band = Band(self.settings, self.books)
+        self._open_books(number)
         self.open(now, self.books.links, dice, hello_at)
         self.thinned = False
         self.ready = False  # until every neighbour has been met or given up
-        self.fire_at = self._repeat_at = math.inf
-        self._newest: tuple[Value, bytes | None, int] = (self.reading, None, 0)
-        self._said_at = -math.inf
-        self._salt = self._epoch = 0
-        self._repeats = 0, 0.0
+        self.fire_at = math.inf
         self._peak = 0.0  # the largest term that an event has taken out of the books
-        self._elders: set[int] = set()  # the links to nodes of the first release
         self._arm()
 
     def met(self, now: float, link: int) -> None:
@@ -355,6 +303,9 @@ class Ledger(Greeter[Link]):
         else:  # recounting at every hello would make a hub's start quadratic
             self.estimate = self.books.include(link)
 
+    def greeted(self, now: float) -> None:
+        self._rearrange(now)
+
     def went(self, now: float, link: Link, was_up: bool) -> None:
         # Not for a neighbour that never heard us: each epoch would try it again, and open another.
         if was_up and not link.greetings:
@@ -393,68 +344,11 @@ class Ledger(Greeter[Link]):
         self._start_afresh(now, epoch)
         return self.links[self.link_to(now, address) if self.discovers else link.index]
 
-    def may_thin(self) -> bool:
-        return not self._elders
-
     def _rearrange(self, now: float) -> None:
         self.ready = self.acquainted
         self.estimate = self.books.recount()
         if self.ready:
             self.rearranged(now)
-
-    # Speaking.
-
-    def _write(self, now: float, note: int) -> None:
-        books, roster, relaxation = self.books, self.roster, self.relaxation(note)
-        whole = not (self.mask or self.discovers)
-        codes = bytes(books.codes if whole else [books.codes[link.index] for link in roster])
-        plain: Collection[int] = ()
-        if relaxation != 1 and self.liveness.loss and not self._elders:
-            # A relaxed share builds on the last, so it is lost on a neighbour that lacks that one.
-            unsure = [link.up and link.acked != books.number for link in roster]
-            if plain := {link.index for link, flag in zip(roster, unsure, strict=True) if flag}:
-                codes += as_mask(unsure)
-        before = books.outbound
-        books.write(self.estimate, relaxation, plain)
-        self._newest = (self.estimate, codes, note)
-        self._said_at, self._repeat_at = now, math.inf
-        self.band.written(before, self.risks() if self.liveness.loss else {})
-        self.spoke(now)
-
-    def say_hello(self, now: float, addresses: bytes, marks: bytes, first: bool) -> None:
-        if self._newest[1] is None:
-            # The opening shares are plain parts of the reading, as on a link that is down.
-            codes = bytes(max(self.books.codes[link.index], HEARD) for link in self.roster)
-            self._newest = (self._newest[0], codes, 0)
-        self._say(HELLO, *self._newest, float(len(self.roster)), addresses, marks, self._epoch)
-        if first:
-            self._rearrange(now)
-
-    def say_beacon(self, now: float) -> None:
-        self._salt = salt = (self._salt + 1) % 4
-        entries = bytearray()
-        for link in self.roster:
-            flags = self.mark(link) | (OVERDUE if link.probes else 0) | LOST * link.lost
-            entries.extend((self.books.codes[link.index], flags, digest(link.inbound, salt)))
-        promise = math.ceil(1000 * self.heartbeat.beat(now))
-        # Across a link that is left out, this is how a split would show.
-        at_rest = (self.estimate,) if self.band.narrowed and self.settled else ()
-        self._say(BEACON, promise, salt, bytes(entries), at_rest)
-
-    def say_probe(self, now: float, overdue: bytes, unread: bytes) -> None:
-        # Only a beacon can say that a share is lost, or that a link is ready to come up.
-        stuck = (link.degree and (link.lost or not link.up) for link in self.roster if link.probes)
-        if beacon := bool(self._elders) or any(stuck):
-            self.heartbeat.hurry(now)
-        left_out = any(link.probes and not link.degree for link in self.roster)
-        if not self._elders and (unread or left_out or not beacon):
-            self._say(PROBE, overdue, unread)
-
-    def _say(self, kind: int, *fields: Any, to: int | None = None) -> None:
-        if self._elders:
-            self.send(*first_version.write(kind, self.books.number, fields), to=to)
-        else:
-            self.send(kind, self.books.number, self.stamp(to is None), self.mask, *fields, to=to)
 
     def _arm(self) -> None:
         self._chores_at = min(self.chores_at(), self._repeat_at)

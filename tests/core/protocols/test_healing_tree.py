@@ -135,6 +135,16 @@ def test_small_changes_are_not_sent_and_do_not_add_up_unseen():
         assert bench.estimates() == pytest.approx([7.5 + 0.012 * step] * 16, abs=0.1)
 
 
+def test_a_first_mean_comes_although_readings_never_hold_still():
+    events = [
+        {"at": step / 50, "action": "reading", "node": step % 20, "value": step % 2}
+        for step in range(500)
+    ]
+    tables = {"topology": {"nodes": 20, "degree": 6}, "network": {"loss": 0.2}, "event": events}
+    outcome = sim(protocol=TREE, stop={"after": 9.9, "tolerance": 0.15}, **tables)
+    assert outcome.tracking.within > 0.6
+
+
 def test_zero_and_minus_zero_are_one_report():
     assert messages.Report(0.0, 1, 0).checksum(7) == messages.Report(-0.0, 1, 0).checksum(7)
 
@@ -188,6 +198,7 @@ def test_a_hub_sends_nothing_longer_than_one_frame():
     [
         *(137, 1047, 1109, 1195, 3457, 4946),  # two nodes stood against each other for ever
         *(4455, 4675),  # a node took turns between two parents that could not hear it
+        *(12059, 21159, 26313),  # a root took keep-alives for news, and waited for ever for a lull
     ],
 )
 def test_schedules_that_once_failed(seed):

@@ -61,6 +61,20 @@ def test_a_link_that_was_left_out_comes_back_when_the_way_round_is_gone(protocol
     assert (1, 2) in in_use(played(400, event=crash, **tables))
 
 
+@pytest.mark.parametrize("protocol", ["cha", "aha", "healing-tree"])
+def test_a_link_that_works_only_one_way_is_not_tried_all_the_time(protocol):
+    bench = Bench(nx.path_graph(2), [0.0, 1.0], protocol)
+    bench.cut = {(0, 1)}
+    bench.run(1000)
+    bench.log.clear()
+    bench.run(1000)
+    keepalives = 2 * 1000 / 4
+    assert len(bench.log) < 3 * keepalives
+    bench.cut = set()
+    bench.run(20)
+    assert bench.estimates() == pytest.approx([0.5, 0.5])
+
+
 def test_the_neighbours_of_a_silent_node_share_the_probing():
     bench = Bench(nx.complete_graph(12), [float(node) for node in range(12)])
     bench.run(20)
