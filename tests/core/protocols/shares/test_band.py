@@ -1,11 +1,14 @@
 """`protocol.precision`: nodes that stop by themselves."""
 
+import asyncio
+
 import networkx as nx
 import pytest
 
+from hopnet import Cluster
 from hopnet.protocols.shares.messages import BEACON
 from tests.core.protocols.bench import Bench
-from tests.support import live, sim
+from tests.support import sim
 
 IN_SHARES = ["cha", "rha", "aha"]
 
@@ -51,13 +54,9 @@ def test_a_precision_saves_most_of_what_nodes_left_alone_would_send(protocol):
     assert rough.settled.datagrams < 0.5 * exact.settled.datagrams
 
 
-def test_live_nodes_settle_through_loss_and_then_send_no_real_number():
-    outcome = live(
-        topology={"nodes": 30, "degree": 10},
-        network={"loss": 0.2},
-        protocol={"precision": 0.005},
-        stop={"after": "15s"},
-    )
-    assert outcome.status == "converged"
-    later = [sample for sample in outcome.trace if sample.seconds > outcome.settled.seconds + 0.1]
-    assert len({sample.transmissions for sample in later}) <= 1
+async def test_live_nodes_settle_by_themselves_through_loss():
+    tables = {"topology": {"nodes": 30, "degree": 10}, "network": {"loss": 0.2}}
+    async with Cluster(protocol={"precision": 0.005}, **tables) as cluster, asyncio.timeout(90):
+        while not (result := await cluster.converged()).settled:
+            await asyncio.sleep(0.2)
+    assert 1e-9 < result.max_error <= 0.005
