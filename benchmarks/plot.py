@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-LOSS_TOLERANT = ("tree", "aha", "cha", "push-sum", "rha", "flow-updating", "flooding")
+LOSS_TOLERANT = ("healing-tree", "tree", "aha", "cha", "push-sum", "rha", "flow-updating", "flooding")
 
 
 def draw(protocols: list[dict[str, Any]], scale: dict[str, Any], path: Path) -> None:
@@ -14,9 +14,9 @@ def draw(protocols: list[dict[str, Any]], scale: dict[str, Any], path: Path) -> 
     colours = {name: f"C{number}" for number, name in enumerate(LOSS_TOLERANT)}
     for name in LOSS_TOLERANT:
         rows = [row for row in protocols if (row["protocol"], row["tolerance"]) == (name, 0.005)]
-        points = [(100 * row["loss"], row["transmissions"]) for row in rows]
+        points = [(100 * row["loss"], row["datagrams"]) for row in rows]
         costs.plot(*zip(*points, strict=True), "o-", color=colours[name], label=name)
-    costs.set(xlabel="loss (%)", ylabel="real numbers sent", yscale="log", xticks=(0, 10, 30))
+    costs.set(xlabel="loss (%)", ylabel="datagrams sent", yscale="log", xticks=(0, 10, 30))
     costs.set_title("Cost to reach 0.005: 100 nodes in sim")
     costs.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     for name in ("aha", "cha"):

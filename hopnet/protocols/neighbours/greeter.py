@@ -209,8 +209,11 @@ class Greeter(Discovering, Generic[Link]):
                 self.greet(now, link)  # which tells it how poorly it is heard
         if overdue:
             for other in self.links:
-                suspected = other.up and (other.probes or other.due <= now)
+                # Each neighbour that gave it up at a time of its own would stir all estimates anew.
+                late = other.promised < now < other.due - self.after_news
+                suspected = other.up and (late or other.probes or other.due <= now)
                 if suspected and find(overdue, short(self.neighbours[other.index])) is not None:
+                    self.liveness.suspect(now, other)
                     self.liveness.overheard(now, other)
 
     def greet(self, now: float, link: Link) -> None:

@@ -122,6 +122,7 @@ class Liveness:
     def expect(self, now: float, link: Neighbour, promise: float, growth: float = 1.0) -> None:
         """The neighbour has shown that the link works, and promised its next message."""
         link.due, link.probes = now + self.allowance(promise, growth, 1 - self.delivery(link)), 0
+        link.promised = now + promise
         if link.due < self.check_at:
             self.check_at = self.soon(link.due)
 

@@ -33,6 +33,7 @@ class Neighbour:
         "missed",
         "next_round",
         "probes",
+        "promised",
         "reach",
         "rounds",
         "up",
@@ -46,6 +47,7 @@ class Neighbour:
         self.expected = self.missed = 0.0  # of its recent messages
         self.reach = 0.0  # the share of our messages that it gets; 0 if not known
         self.due = math.inf  # when to probe it next
+        self.promised = math.inf  # by when it said that it would speak again
         self.probes = 0  # how often it has been asked to answer since it was last heard
         self.leniency = 1  # grows whenever it was wrongly given up
         self.rounds = 0  # of probes, spent on bringing the link up
