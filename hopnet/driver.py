@@ -276,7 +276,13 @@ class Driver:
     def _hand_over(
         self, now: float, hops: list[Hop], agents: list[Agent] | None, message: Message
     ) -> None:
+        # While one node is known not to be settled, no other's state matters.
+        witness = self._restless[0] if self._restless else None
+        watched = self._observe or self.settled_at is not None
+        look = bool(watched)
         for agent, link, _ in hops:
+            if agent is witness:
+                look = True
             protocol = agent.protocol
             try:
                 agent.receive(agent.offset + agent.rate * now, link, message)
@@ -287,9 +293,8 @@ class Driver:
             except (Exception, SystemExit) as error:
                 raise self._failure(agent, error) from error
         self.deliveries += len(hops)
-        if self._observe or self.settled_at is not None:
-            agents = agents or [hop[0] for hop in hops]
-        self._touched(now, agents or ())
+        if look:
+            self._touched(now, (agents or [hop[0] for hop in hops]) if watched else ())
 
     def _ring(self, agent: Agent, now: float, earliest: float) -> None:
         if not agent.running:
@@ -310,7 +315,9 @@ class Driver:
             self._flush(agent, now)
         except (Exception, SystemExit) as error:
             raise self._failure(agent, error) from error
-        self._touched(now, (agent,))
+        restless = self._restless
+        if self._observe or self.settled_at is not None or not restless or agent is restless[0]:
+            self._touched(now, (agent,))
 
     def _touched(self, now: float, agents: Sequence[Agent]) -> None:
         if self._observe and agents:

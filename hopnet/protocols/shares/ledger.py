@@ -22,7 +22,7 @@ from hopnet.protocols.base import Message
 from hopnet.protocols.neighbours import liveness
 from hopnet.protocols.neighbours.heartbeat import GROWTH
 from hopnet.protocols.neighbours.neighbour import find
-from hopnet.protocols.neighbours.roster import locate, marked
+from hopnet.protocols.neighbours.roster import EDITION, locate, marked
 from hopnet.protocols.shares import band, first_version, messages
 from hopnet.protocols.shares.link import Link
 from hopnet.protocols.shares.messages import (
@@ -126,6 +126,21 @@ class Ledger(Speaker):
                 self.moved(now, peer, note)
                 fire_at, chores_at = self.fire_at, self._chores_at
                 self.deadline = fire_at if fire_at < chores_at else chores_at
+                return
+            if (
+                peer.stamp >= 0
+                and stamp // EDITION == peer.stamp // EDITION
+                and 0 < number - peer.heard < ACKS
+                and mask == peer.mask
+                and len(codes) == peer.degree
+                and codes[peer.slot] <= DEAF
+                and note >= 0
+                and not self._elders
+            ):
+                # Most others: after a loss or a crossing, but from a roster that we know.
+                self.note(now, peer, number, stamp)
+                self._take_update(now, peer, message)
+                self._arm()
                 return
         if message[0] in first_version.SHAPES:
             message = first_version.read(message)
