@@ -5,7 +5,16 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-LOSS_TOLERANT = ("healing-tree", "tree", "aha", "cha", "push-sum", "rha", "flow-updating", "flooding")
+LOSS_TOLERANT = (
+    "healing-tree",
+    "tree",
+    "aha",
+    "cha",
+    "push-sum",
+    "rha",
+    "flow-updating",
+    "flooding",
+)
 
 
 def draw(protocols: list[dict[str, Any]], scale: dict[str, Any], path: Path) -> None:

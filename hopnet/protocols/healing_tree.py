@@ -72,7 +72,10 @@ class HealingTree(Member):
     @property
     def settled(self) -> bool:  # type: ignore[override]
         idle = self._reckon_at == self._pass_at == math.inf and not self._passing
-        return idle and bool(self.mean) and (self.held or self.is_root)
+        if not (idle and self.mean and self.sent):
+            return False
+        # A mean of no more readings than our own subtree's cannot hold them and the root's too.
+        return self.is_root or (self.held and self.mean.count > self.sent.size)
 
     def nodes_covered(self) -> int | None:
         return self._count or 1
