@@ -10,7 +10,7 @@ run: $(VENV)/.base
 	$(BIN)/hopnet run
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
