@@ -297,8 +297,11 @@ class Member(Family):
             self.liveness.expect(now, link, link.promise)
             if self._flags & ADRIFT:
                 self.voice.soon(now)  # others may be waiting to join us
-        elif self.held and self.sent and not link.flags & PARTIAL:
-            self.report(now, self.sent)
+        elif self.held and self.sent:
+            # Among a hub's many tokens, one may have matched by chance. Then it holds no report.
+            lacking = find(tokens, token(self.address, link.serial)) is not None
+            if lacking or not link.flags & PARTIAL:
+                self.report(now, self.sent)
 
     def _lose_parent(self, now: float, link: Relative) -> None:
         link.release()

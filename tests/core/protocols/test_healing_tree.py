@@ -174,6 +174,16 @@ def test_vector_readings_reach_the_mean_in_a_few_datagrams_a_node(loss):
     assert outcome.node_datagrams.sum() < (600 if loss else 250)
 
 
+def test_a_child_that_wrongly_thinks_that_a_hub_holds_its_report_finds_out():
+    bench = grown(nx.star_graph(40))
+    hub, names = bench.nodes[0], {node.name for node in bench.nodes.values()}
+    hub._disown(bench.now, next(iter(hub.children)))
+    hub.arm()
+    bench.run(20)
+    assert_exact(bench)
+    assert {node.name for node in bench.nodes.values()} == names
+
+
 def test_a_hub_sends_nothing_longer_than_one_frame():
     class Measured(Simulator):
         longest = 0
