@@ -169,7 +169,7 @@ class HealingTree(Member):
     def _hold_back(self, now: float, height: int) -> None:
         """Each report that comes late would cost a whole new wave of the mean, so wait for more."""
         live, period, election = self.liveness, self.period, self.settings["election"]
-        if self._reckon_at == math.inf:
+        if self._reckon_at == math.inf or (self.mean and self._pending_since == math.inf):
             self._pending_since = now
         lull = _LULL * height * period + 4 * self.lossy * live.patience / max(0.1, 1 - live.loss)
         until = now + lull

@@ -145,6 +145,18 @@ def test_a_first_mean_comes_although_readings_never_hold_still():
     assert outcome.tracking.within > 0.6
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_new_means_keep_coming_although_readings_never_hold_still(seed):
+    bench = grown(nx.path_graph(12), seed)
+    root = bench.nodes[root_of(bench)]
+    root.lossy, before = True, root.mean.edition
+    for _ in range(150):
+        for node in bench.nodes.values():
+            node.change_reading(bench.now, node.reading + 1)
+        bench.run(0.02)
+    assert root.mean.edition > before + 3
+
+
 def test_zero_and_minus_zero_are_one_report():
     assert messages.Report(0.0, 1, 0).checksum(7) == messages.Report(-0.0, 1, 0).checksum(7)
 
