@@ -15,7 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.common import show
-from hopnet.live.multicast import reserve_port
+from hopnet.runtime.multicast import reserve_port
 
 NODES = 7
 

@@ -12,7 +12,7 @@ from statistics import median
 from typing import Any
 
 from benchmarks.common import experiment, hopnet_run, measure, show
-from hopnet.live.multicast import Air, group_of, reserve_port
+from hopnet.runtime.multicast import Segment, group_of, reserve_port
 from launcher.cluster.live_run import LiveRun, run_cluster
 
 CASES = [("cha", nodes) for nodes in (100, 300, 1000)]
@@ -25,9 +25,9 @@ FLAT_OUT = [{"name": "cha", "pace": 1e-4, "epsilon": 1e-3}, {"name": "rha", "per
 def bare_loop(sends: int = 20_000) -> float:
     """Deliveries a CPU second: each send is read, and not decoded, from 20 sockets."""
     with ExitStack() as stack:
-        air = Air(stack.enter_context(reserve_port()).getsockname()[1])
-        sender, target = stack.enter_context(air.sender()), (group_of(0), air.port)
-        listeners = [stack.enter_context(air.listener(target[0])) for _ in range(DEGREE)]
+        segment = Segment(stack.enter_context(reserve_port()).getsockname()[1])
+        sender, target = stack.enter_context(segment.sender()), (group_of(0), segment.port)
+        listeners = [stack.enter_context(segment.listener(target[0])) for _ in range(DEGREE)]
         for listener in listeners:
             listener.setblocking(True)
         payload, began = bytes(50), time.process_time()

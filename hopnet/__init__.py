@@ -35,7 +35,9 @@ else:
         if home:
             module = import_module(f"hopnet.{home}")
         else:
-            module = import_module("hopnet.guest").load("check" if name == "check" else "api")
+            module = import_module("hopnet.loading.name_clash").load(
+                "check" if name == "check" else "api"
+            )
         return globals().setdefault(name, getattr(module, name))
 
     def __dir__() -> list[str]:

@@ -49,11 +49,11 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         try:
-            from hopnet import guest
+            from hopnet.loading import name_clash
 
             # A small box has neither Typer nor the memory for it.
             light = sys.argv[1:2] in (["node"], ["watch"], ["--version"])
-            guest.load("deploy.commands" if light else "cli.app").main()
+            name_clash.load("deploy.commands" if light else "cli.app").main()
         finally:
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, signal.SIG_IGN)

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hopnet.errors import InputError, RunError
-from hopnet.faults import Event, Faults
-from hopnet.outcome import Outcome, Sample, Status
+from hopnet.experiment.outcome import Outcome, Sample, Status
+from hopnet.network.faults import Event, Faults
 from hopnet.protocols.base import Protocol
 from launcher.cluster.live_run import LiveRun
 from launcher.cluster.loop_thread import LoopThread

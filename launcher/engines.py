@@ -5,10 +5,10 @@ from concurrent.futures import wait
 from contextlib import closing, nullcontext
 from pathlib import Path
 
-from hopnet import offspring
 from hopnet.experiment import Experiment
-from hopnet.judge import Judge, Progress
-from hopnet.outcome import Outcome
+from hopnet.experiment.judge import Judge, Progress
+from hopnet.experiment.outcome import Outcome
+from hopnet.loading import subprocesses
 
 
 def execute(
@@ -21,7 +21,7 @@ def execute(
     if engine == "sim":
         from hopnet.sim import simulate
 
-        with offspring.ended_afterwards() if experiment.code else nullcontext():
+        with subprocesses.killed_afterwards() if experiment.code else nullcontext():
             return simulate(experiment, progress)
     if engine == "ideal":
         from hopnet import ideal

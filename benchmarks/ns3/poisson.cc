@@ -1,4 +1,4 @@
-// Poisson broadcasts among IEEE 802.15.4 nodes that are all in earshot, in ns-3's lr-wpan.
+// Poisson broadcasts among IEEE 802.15.4 nodes that are all in range, in ns-3's lr-wpan.
 // Usage: poisson NODES PAYLOAD RATE SECONDS SEED. Prints one JSON object.
 
 #include <ns3/constant-position-mobility-model.h>

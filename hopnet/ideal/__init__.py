@@ -22,8 +22,8 @@ from typing import TYPE_CHECKING
 
 from hopnet.errors import InputError
 from hopnet.experiment import Experiment
-from hopnet.faults import Faults
-from hopnet.outcome import Outcome
+from hopnet.experiment.outcome import Outcome
+from hopnet.network.faults import Faults
 
 if TYPE_CHECKING:
     from hopnet.ideal.kernel import Kernel

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Floats, Ints
 from hopnet.ideal.kernel import CONVERGED, PAUSED, SPENT, Kernel, Network, compiled, inlined
+from hopnet.network.graph import Floats, Ints
 
 
 class Drift(NamedTuple):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Floats, Ints
 from hopnet.ideal.kernel import (
     CONVERGED,
     NOBODY,
@@ -22,6 +21,7 @@ from hopnet.ideal.kernel import (
     find_outlier,
     inlined,
 )
+from hopnet.network.graph import Floats, Ints
 from hopnet.protocols.turns import relaxation
 
 _factor = inlined(relaxation.factor)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hopnet.graph import Floats, Ints
 from hopnet.ideal.kernel import CONVERGED, PAUSED, SILENT, SPENT, Kernel, compiled
+from hopnet.network.graph import Floats, Ints
 
 
 class _Exact(Kernel):

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Floats
 from hopnet.ideal.compact import Compact, Nodes, fire
 from hopnet.ideal.kernel import (
     CONVERGED,
@@ -26,6 +25,7 @@ from hopnet.ideal.kernel import (
     find_outlier,
     inlined,
 )
+from hopnet.network.graph import Floats
 from hopnet.protocols.turns.timing import lambert_w
 
 _lambert = inlined(lambert_w)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Floats, Ints
 from hopnet.ideal.kernel import Kernel, Network, compiled, inlined
+from hopnet.network.graph import Floats, Ints
 
 _CANCELLED = 1e-3
 

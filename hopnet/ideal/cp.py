@@ -6,7 +6,6 @@ At node i's slot for neighbour j, `counts` is K_ji and `masses` is K_ji·μ_ji.
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Floats, Ints
 from hopnet.ideal.kernel import (
     CONVERGED,
     NOBODY,
@@ -18,6 +17,7 @@ from hopnet.ideal.kernel import (
     find_outlier,
     inlined,
 )
+from hopnet.network.graph import Floats, Ints
 
 
 @inlined

@@ -1,6 +1,5 @@
 """Distributed Random Grouping, the paper's Algorithm 7. The request carries no real number."""
 
-from hopnet.graph import Ints
 from hopnet.ideal.kernel import (
     CONVERGED,
     NOBODY,
@@ -11,6 +10,7 @@ from hopnet.ideal.kernel import (
     compiled,
     find_outlier,
 )
+from hopnet.network.graph import Ints
 
 
 @compiled

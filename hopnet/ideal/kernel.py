@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Floats, Ints
+from hopnet.network.graph import Floats, Ints
 
 PAUSED, CONVERGED, SPENT, SILENT = range(4)
 NOBODY = -1

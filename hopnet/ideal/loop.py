@@ -5,9 +5,17 @@ import time
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Floats
+from hopnet.experiment.outcome import (
+    MAX_FRAMES,
+    MAX_SAMPLES,
+    Frame,
+    Outcome,
+    Sample,
+    Status,
+    Thinned,
+)
 from hopnet.ideal.kernel import CONVERGED, PAUSED, SILENT, SPENT, Kernel
-from hopnet.outcome import MAX_FRAMES, MAX_SAMPLES, Frame, Outcome, Sample, Status, Thinned
+from hopnet.network.graph import Floats
 
 _NO_BUDGET = 2**62
 _BURST_SECONDS = 0.02

@@ -1,7 +1,6 @@
 """Pairwise Averaging, the paper's Algorithm 4."""
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Ints
 from hopnet.ideal.kernel import (
     CONVERGED,
     NOBODY,
@@ -12,6 +11,7 @@ from hopnet.ideal.kernel import (
     compiled,
     find_outlier,
 )
+from hopnet.network.graph import Ints
 
 
 @compiled

@@ -1,8 +1,8 @@
 """Random Hopwise Averaging, the paper's Algorithm 1."""
 
-from hopnet.graph import Ints
 from hopnet.ideal.compact import Compact, Nodes, fire
 from hopnet.ideal.kernel import CONVERGED, NOBODY, PAUSED, SPENT, Network, compiled, find_outlier
+from hopnet.network.graph import Ints
 
 
 @compiled

@@ -8,10 +8,10 @@ from array import array
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from hopnet.capture import Tape
-from hopnet.driver import Plan
-from hopnet.faults import Event
-from hopnet.live.multicast import Air
+from hopnet.network.faults import Event
+from hopnet.runtime.capture import Capture
+from hopnet.runtime.driver import Plan
+from hopnet.runtime.multicast import Segment
 from hopnet.values import Value
 
 # Only a process that stands for one node is ever anything but running. A spare is "waiting" for
@@ -32,7 +32,7 @@ class Setup:
     """Make your nodes. A spare then says that it is ready, and opens its sockets on its cue."""
 
     plan: Plan
-    air: Air
+    segment: Segment
     script: list[Cue]
     alone: bool  # the process is its one node: a crash kills it, and a pause stops it
     birth: int | None = None  # a spare's cue
@@ -98,7 +98,7 @@ class Report:
     calm: list[bool] = field(default_factory=list)  # which nodes say that they are settled
     settled_at: float | None = None  # since when all of them have
     dropped: dict[str, int] = field(default_factory=dict)
-    tape: Tape | None = None
+    capture: Capture | None = None
     deliveries: int = 0
     cpu: float = 0.0  # in seconds, without its start-up
     # Time, sender, real numbers and bytes of each datagram.

@@ -3,22 +3,22 @@
 import time
 from collections.abc import Sequence
 
-from hopnet.capture import Tape
-from hopnet.driver import Agent, Plan
 from hopnet.live.control import Report
-from hopnet.live.multicast import Air
-from hopnet.live.station import Station
+from hopnet.live.sockets import DriverSockets
+from hopnet.runtime.capture import Capture
+from hopnet.runtime.driver import Agent, Plan
+from hopnet.runtime.multicast import Segment
 
 _MOST_NUMBERS = 4_000_000  # 32 MB
 
 
 class Reporter:
-    def __init__(self, plan: Plan, air: Air, capture: bool = False) -> None:
+    def __init__(self, plan: Plan, segment: Segment, capture: bool = False) -> None:
         self.report = Report()
-        self.station = Station(plan, air, self._on_sent, self._on_change)
+        self.sockets = DriverSockets(plan, segment, self._on_sent, self._on_change)
         if capture:
-            self.station.tape = Tape()
-            self.station.driver.tap = self.station.tape.hear
+            self.sockets.capture = Capture()
+            self.sockets.driver.tap = self.sockets.capture.hear
         self._vectors = bool(plan.columns)
         self._told = dict.fromkeys(("injected", "kernel", "invalid", "deliveries"), 0)
         self._kernel_drops, self._drops_read_at = 0, 0.0
@@ -26,14 +26,14 @@ class Reporter:
 
     def take(self, exact: bool) -> Report:
         """Finish the report and begin the next. Only an `exact` one always asks the kernel."""
-        station, driver = self.station, self.station.driver
+        sockets, driver = self.sockets, self.sockets.driver
         report, self.report = self.report, Report()
-        report.at, report.idle = station.now(), driver.idle
+        report.at, report.idle = sockets.now(), driver.idle
         if exact or report.at > self._drops_read_at + 1:
-            self._kernel_drops, self._drops_read_at = station.kernel_drops(), report.at
+            self._kernel_drops, self._drops_read_at = sockets.kernel_drops(), report.at
         report.estimates, report.terms = driver.read()
         report.calm, report.settled_at = driver.calm(), driver.settled_at
-        report.tape = station.tape.take() if station.tape else None
+        report.capture = sockets.capture.take() if sockets.capture else None
         counts = {
             "injected": driver.injected,
             "kernel": self._kernel_drops,
@@ -55,7 +55,7 @@ class Reporter:
             totals = report.unlisted.setdefault(int(sender), [0, 0, 0])
             totals[:] = totals[0] + int(reals), totals[1] + 1, totals[2] + int(size)
         del report.sent[:], report.moments[:], report.nodes[:], report.values[:]
-        self._on_change(self.station.now(), list(self.station.driver.agents.values()))
+        self._on_change(self.sockets.now(), list(self.sockets.driver.agents.values()))
 
     def _on_sent(self, now: float, sender: int, reals: int, size: int) -> None:
         self.report.sent.fromlist([now, sender, reals, size])
@@ -68,6 +68,6 @@ class Reporter:
                 nodes.append(agent.address)
                 record(agent.protocol.estimate)
         except TypeError:
-            self.station.driver.read()  # raises, naming the node whose estimate is no number
+            self.sockets.driver.read()  # raises, naming the node whose estimate is no number
             raise
         self.report.moments.fromlist([now, len(agents)])

@@ -3,9 +3,9 @@
 from importlib import import_module
 
 from hopnet.errors import InputError, suggestion
+from hopnet.loading.user_code import Code, find
 from hopnet.parameters import Parameter
 from hopnet.protocols.base import Protocol
-from hopnet.user_code import Code, find
 from hopnet.wire import FIELDS
 
 BUILT_IN = {

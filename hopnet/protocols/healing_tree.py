@@ -35,7 +35,7 @@ _SOME_LOSS = 0.1  # what is assumed where loss has only been heard of
 
 
 def _period(site: Conditions) -> float:
-    # A wave keeps a radio busy with all in earshot, but a machine with one ring of nodes at a time,
+    # A wave keeps a radio busy with all in range, but a machine with one ring of nodes at a time,
     # and all of those may be in one process.
     load = 2 * site.busy if site.engine == "sim" else 18 * site.busy / site.hops
     return max(_hop(site), load)
@@ -101,7 +101,7 @@ class HealingTree(Member):
         if now >= self._pass_at:
             self._pass_at = math.inf
             if any(map(self._may_lack_mean, self.children)):
-                self._passing, self.voice.at = True, now
+                self._passing, self.sender.at = True, now
         if now >= self._reckon_at:
             self._reckon_at = math.inf
             if self.mean or not any(child.flags & BUSY for child in self.children):
@@ -129,10 +129,10 @@ class HealingTree(Member):
     def heard_child(self, now: float, link: Relative, parts: Parts) -> None:
         report, period, patience = parts.report, self.period, self.liveness.patience
         if report or not link.report:
-            self.voice.owed[link] = None
+            self.sender.owed[link] = None
             # While the tree grows, one message serves all who join, and is in time for our parent.
             growing = math.inf if self.mean else self.joined_at + 1.2 * period
-            self.voice.by(max(now + 0.1 * period, min(growing, now + period)))
+            self.sender.by(max(now + 0.1 * period, min(growing, now + period)))
         if report and not (link.report or self.mean):
             window = 1.5 * period + 2 * patience * bool(self.lossy or self.liveness.loss)
             self._grown_at, self._busy = max(self._grown_at, now + window), not self.is_root
@@ -147,7 +147,7 @@ class HealingTree(Member):
             self.liveness.expect(now, link, 4 * patience if hasty else link.promise)
         if self.mean and (link.flags & MEANLESS or 0 < (parts.edition or 0) < self.mean.edition):
             self._passing = True
-            self.voice.by(now + period)
+            self.sender.by(now + period)
 
     def lost_child(self, now: float, report: Report) -> None:
         self._changed(now, report.height)
@@ -207,7 +207,7 @@ class HealingTree(Member):
 
     # Downwards.
 
-    def heard_kin(self, now: float, link: Relative, parts: Parts) -> None:
+    def heard_same_tree(self, now: float, link: Relative, parts: Parts) -> None:
         edition = parts.edition or 0
         if self.mean and edition < self.mean.edition:
             return
@@ -223,14 +223,14 @@ class HealingTree(Member):
                 self._reckon_at = min(self._reckon_at, now + self.period)
             self._take_mean(now, parts.mean)
         elif self.parent:
-            self.voice.by(now + 3 * self.period)  # which shows the parent that we are behind
+            self.sender.by(now + 3 * self.period)  # which shows the parent that we are behind
 
     def _take_mean(self, now: float, mean: Mean) -> None:
         self.mean, self.estimate, self._count = mean, mean.value, mean.count
         self._passes, self._pass_at = 0, math.inf
         if self.children:
             self._passing = True
-            self.voice.soon(now)
+            self.sender.soon(now)
 
     def _may_lack_mean(self, child: Relative) -> bool:
         if not (self.mean and child.report) or child.edition == self.mean.edition:

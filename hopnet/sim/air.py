@@ -7,8 +7,8 @@ the radio half duplex, and looking at each node by itself gives hidden terminals
 
 from collections.abc import Iterable, Sequence
 
-from hopnet.channel import CUT
-from hopnet.driver import Driver
+from hopnet.network.channel import CUT
+from hopnet.runtime.driver import Driver
 
 
 class Air:
@@ -17,9 +17,9 @@ class Air:
         self._neighbours, self._driver = neighbours, driver
         self._reach: dict[int, list[int]] = {}
         self.busy_until = [-1.0] * size
-        self.busy_seconds = [0.0] * size  # how long each node has sent or had a frame in earshot
+        self.busy_seconds = [0.0] * size  # how long each node has sent or had a frame in range
         # For each node, where to note the loss of the frame that ends last there. Any other that
-        # is still in its earshot overlaps that one, and so is lost already.
+        # is still in its range overlaps that one, and so is lost already.
         self._last: list[set[int]] = [set()] * size
 
     def reach(self, sender: int) -> list[int]:

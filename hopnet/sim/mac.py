@@ -15,12 +15,12 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from hopnet.capture import Fate, Tape
-from hopnet.driver import Driver
 from hopnet.experiment import Experiment
-from hopnet.faults import TRANSITIONS, Event
-from hopnet.outcome import RadioUse
-from hopnet.radio import Radio
+from hopnet.experiment.outcome import RadioUse
+from hopnet.network.faults import TRANSITIONS, Event
+from hopnet.network.radio import Radio
+from hopnet.runtime.capture import Capture, Fate
+from hopnet.runtime.driver import Driver
 from hopnet.sim.air import Air
 from hopnet.sim.duty import DutyCycle
 
@@ -29,7 +29,7 @@ _EXPONENTS = (3, 4, 5, 5, 5)
 _UNIT, _LISTEN, _TURN_ROUND = 320e-6, 128e-6, 192e-6
 
 
-class Parcel:
+class Packet:
     """A datagram that a radio has taken on."""
 
     __slots__ = ("datagram", "end", "frames", "garbled", "number", "sender", "sent", "tries")
@@ -41,22 +41,22 @@ class Parcel:
         self.garbled: set[int] = set()
 
 
-# The next thing to do for a parcel. It is true if that has now arrived.
-_Step = Callable[[float, Parcel], bool | None]
+# The next thing to do for a packet. It is true if that has now arrived.
+_Step = Callable[[float, Packet], bool | None]
 
 
 class Mac:
     def __init__(
-        self, radio: Radio, experiment: Experiment, driver: Driver, tape: Tape | None
+        self, radio: Radio, experiment: Experiment, driver: Driver, capture: Capture | None
     ) -> None:
         size = experiment.graph.size
-        self.agenda: list[tuple[float, int, _Step, Parcel]] = []  # a heap
+        self.agenda: list[tuple[float, int, _Step, Packet]] = []  # a heap
         self.given_up = self.unqueued = 0
-        self._radio, self._driver, self._tape = radio, driver, tape
+        self._radio, self._driver, self._capture = radio, driver, capture
         self._air = Air(experiment.graph.neighbours, driver)
         self._rng = random.Random(f"{experiment.seed}/radio")
         self._frames_by_size: dict[int, list[float]] = {}
-        self._queues: list[deque[Parcel]] = [deque() for _ in range(size)]
+        self._queues: list[deque[Packet]] = [deque() for _ in range(size)]
         self._free_at = [0.0] * size
         limited = size if radio.duty_cycle < 1 else 0
         self._duty = [DutyCycle(radio.duty_cycle, self._rng) for _ in range(limited)]
@@ -72,17 +72,17 @@ class Mac:
             return
         if (frames := self._frames_by_size.get(size := len(datagram))) is None:
             self._frames_by_size[size] = frames = self._radio.frames(size)
-        queue.append(parcel := Parcel(number, sender, datagram, frames))
+        queue.append(packet := Packet(number, sender, datagram, frames))
         if len(queue) == 1:
-            self._contend(now, parcel)
+            self._contend(now, packet)
 
-    def work(self, until: float) -> Parcel | None:
+    def work(self, until: float) -> Packet | None:
         """Work through the agenda up to this time, but stop at a datagram that arrives."""
         agenda = self.agenda
         while agenda and agenda[0][0] <= until:
-            now, _, step, parcel = heappop(agenda)
-            if step(now, parcel):
-                return parcel
+            now, _, step, packet = heappop(agenda)
+            if step(now, packet):
+                return packet
         return None
 
     def apply(self, now: float, event: Event) -> None:
@@ -96,8 +96,8 @@ class Mac:
         flying = [(p, air.reach(p.sender)) for *_, p in self.agenda if p.end > now]
         self._driver.apply(now, event)
         air.forget(event.nodes if event.action.startswith("link") else None)
-        for parcel, before in flying:
-            air.fill({*air.reach(parcel.sender)} - {*before}, now, parcel.end, parcel.garbled)
+        for packet, before in flying:
+            air.fill({*air.reach(packet.sender)} - {*before}, now, packet.end, packet.garbled)
 
     def use(self, now: float) -> RadioUse:
         """What each radio has done until now. A frame counts whole from its beginning."""
@@ -130,61 +130,61 @@ class Mac:
 
     def _unqueue(self, now: float, number: int, sender: int) -> None:
         self.unqueued += 1
-        if self._tape:
-            self._tape.unsent(now, number, sender, Fate.QUEUE)
+        if self._capture:
+            self._capture.unsent(now, number, sender, Fate.QUEUE)
 
-    def _contend(self, now: float, parcel: Parcel) -> None:
-        """Set out to send the parcel's next frame."""
-        sender, at = parcel.sender, self._free_at[parcel.sender]
+    def _contend(self, now: float, packet: Packet) -> None:
+        """Set out to send the packet's next frame."""
+        sender, at = packet.sender, self._free_at[packet.sender]
         if at < now:
             at = now
         if self._duty:
-            at = self._duty[sender].earliest(at, parcel.frames[parcel.sent])
+            at = self._duty[sender].earliest(at, packet.frames[packet.sent])
         if self._radio.senses:
-            parcel.tries = 0
-            self._back_off(at, parcel)
+            packet.tries = 0
+            self._back_off(at, packet)
         else:
-            heappush(self.agenda, (at, parcel.number, self._begin, parcel))
+            heappush(self.agenda, (at, packet.number, self._begin, packet))
 
-    def _back_off(self, now: float, parcel: Parcel) -> None:
-        wait = self._rng.getrandbits(_EXPONENTS[parcel.tries]) * _UNIT
-        heappush(self.agenda, (now + wait + _LISTEN, parcel.number, self._sense, parcel))
+    def _back_off(self, now: float, packet: Packet) -> None:
+        wait = self._rng.getrandbits(_EXPONENTS[packet.tries]) * _UNIT
+        heappush(self.agenda, (now + wait + _LISTEN, packet.number, self._sense, packet))
 
-    def _sense(self, now: float, parcel: Parcel) -> None:
+    def _sense(self, now: float, packet: Packet) -> None:
         """The radio has just listened."""
-        if parcel.sender in self._off_since:
-            self._held.add(parcel.sender)
-        elif self._air.busy_until[parcel.sender] <= now:
-            heappush(self.agenda, (now + _TURN_ROUND, parcel.number, self._begin, parcel))
-        elif parcel.tries + 1 < len(_EXPONENTS):
-            parcel.tries += 1
-            self._back_off(now, parcel)
+        if packet.sender in self._off_since:
+            self._held.add(packet.sender)
+        elif self._air.busy_until[packet.sender] <= now:
+            heappush(self.agenda, (now + _TURN_ROUND, packet.number, self._begin, packet))
+        elif packet.tries + 1 < len(_EXPONENTS):
+            packet.tries += 1
+            self._back_off(now, packet)
         else:
             self.given_up += 1
-            if self._tape:
-                self._tape.unsent(now, parcel.number, parcel.sender, Fate.BUSY)
-            self._next(now, parcel.sender)
+            if self._capture:
+                self._capture.unsent(now, packet.number, packet.sender, Fate.BUSY)
+            self._next(now, packet.sender)
 
-    def _begin(self, now: float, parcel: Parcel) -> None:
-        sender, seconds = parcel.sender, parcel.frames[parcel.sent]
+    def _begin(self, now: float, packet: Packet) -> None:
+        sender, seconds = packet.sender, packet.frames[packet.sent]
         if sender in self._off_since:
             self._held.add(sender)
             return
-        parcel.end = end = now + seconds
+        packet.end = end = now + seconds
         self._frames[sender] += 1
         self._airtime[sender] += seconds
         self._free_at[sender] = end + self._radio.spacing
         if self._duty:
             self._duty[sender].spend(now, seconds)
-        self._air.fill(self._air.reach(sender), now, end, parcel.garbled)
-        heappush(self.agenda, (end, parcel.number, self._end, parcel))
+        self._air.fill(self._air.reach(sender), now, end, packet.garbled)
+        heappush(self.agenda, (end, packet.number, self._end, packet))
 
-    def _end(self, now: float, parcel: Parcel) -> bool:
-        parcel.sent += 1
-        if parcel.sent < len(parcel.frames):
-            self._contend(now, parcel)
+    def _end(self, now: float, packet: Packet) -> bool:
+        packet.sent += 1
+        if packet.sent < len(packet.frames):
+            self._contend(now, packet)
             return False
-        self._next(now, parcel.sender)
+        self._next(now, packet.sender)
         return True
 
     def _next(self, now: float, sender: int) -> None:

@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Container
 from functools import partial
 
-from hopnet.driver import Driver, Observer
 from hopnet.errors import RunError
 from hopnet.experiment import Experiment
-from hopnet.faults import Event
-from hopnet.judge import OVER_BUDGET, TIME_IS_UP, TIMED_OUT, WENT_SILENT, Judge, Progress
-from hopnet.outcome import Outcome, Settled
-from hopnet.radio import FixedTime
+from hopnet.experiment.judge import OVER_BUDGET, TIME_IS_UP, TIMED_OUT, WENT_SILENT, Judge, Progress
+from hopnet.experiment.outcome import Outcome, Settled
+from hopnet.network.faults import Event
+from hopnet.network.radio import FixedTime
+from hopnet.runtime.driver import Driver, Observer
 from hopnet.sim.mac import Mac
 from hopnet.values import as_value
 
@@ -34,8 +34,8 @@ class Simulator:
         self._timeline = experiment.timeline()
         self._event = next(self._timeline, None)
         radio = experiment.radio or (FixedTime(seconds=airtime) if airtime else None)
-        self._tape = self.judge.tape
-        self._mac = Mac(radio, experiment, self.driver, self._tape) if radio else None
+        self._capture = self.judge.capture
+        self._mac = Mac(radio, experiment, self.driver, self._capture) if radio else None
         self._at_once: deque[tuple[float, int, int, bytes]] = deque()  # datagrams, with no radio
         self._sent = [[0, 0, 0] for _ in range(graph.size)]
         self._settled_at: float | None = None
@@ -55,10 +55,10 @@ class Simulator:
             last = math.nextafter(event.at, -1)
         else:
             event = None
-        if mac and (parcel := mac.work(last)):
-            self.now = parcel.end
+        if mac and (packet := mac.work(last)):
+            self.now = packet.end
             self._deliver(
-                parcel.number, parcel.sender, parcel.datagram, parcel.garbled, parcel.sent
+                packet.number, packet.sender, packet.datagram, packet.garbled, packet.sent
             )
         elif self._at_once and self._at_once[0][0] <= last:
             _, number, sender, datagram = self._at_once.popleft()
@@ -92,8 +92,8 @@ class Simulator:
     def _deliver(
         self, number: int, sender: int, datagram: bytes, garbled: Container[int], frames: int
     ) -> None:
-        if self._tape:
-            self.driver.tap = partial(self._tape.hear, number=number, garbled=garbled)
+        if self._capture:
+            self.driver.tap = partial(self._capture.hear, number=number, garbled=garbled)
         self.driver.deliver(self.now, datagram, (sender,), garbled, frames)
 
     def _note_settling(self) -> None:
@@ -228,8 +228,8 @@ class Simulator:
         self.transmissions += reals
         number, self.datagrams = self.datagrams, self.datagrams + 1
         self.bytes += len(datagram)
-        if self._tape:
-            self._tape.send(now, sender, datagram)
+        if self._capture:
+            self._capture.send(now, sender, datagram)
         if self._mac:
             self._mac.send(now, number, sender, datagram)
         else:

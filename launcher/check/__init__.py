@@ -18,9 +18,9 @@ from typing import Any
 from rich.console import Console
 
 from hopnet.errors import InputError
+from hopnet.loading.user_code import Code
 from hopnet.protocols.base import Protocol
 from hopnet.sim import simulate
-from hopnet.user_code import Code
 from launcher.check.generator import Space, draw
 from launcher.check.request import from_python
 from launcher.check.schedule import Schedule

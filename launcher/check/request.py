@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hopnet import user_code
 from hopnet.errors import InputError, suggestion
-from hopnet.user_code import Code
+from hopnet.loading import user_code
+from hopnet.loading.user_code import Code
 from launcher.check.generator import FAULTS, MOVEMENT, Space
 from launcher.inputs.text.toml import parse_override
 from launcher.scenario.prepare import prepare

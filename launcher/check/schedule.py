@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 import tomli_w
 
-from hopnet.graph import Graph
-from hopnet.user_code import Code
+from hopnet.loading.user_code import Code
+from hopnet.network.graph import Graph
 from launcher.runs.writing import save_start
 from launcher.scenario.prepare import Prepared, prepare
 from launcher.scenario.schema import Document, validate

@@ -11,7 +11,7 @@ from itertools import chain, combinations
 from typing import Any
 
 from hopnet.errors import InputError
-from hopnet.graph import parts
+from hopnet.network.graph import parts
 from launcher.check.generator import HOLD
 from launcher.check.schedule import Schedule
 from launcher.check.trial import Failure

@@ -15,11 +15,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal, NamedTuple, TypeAlias
 
-from hopnet.driver import Observer
 from hopnet.errors import RunError
+from hopnet.loading.user_code import Code
 from hopnet.protocols.base import Protocol
+from hopnet.runtime.driver import Observer
 from hopnet.sim import Simulator
-from hopnet.user_code import Code
 from launcher.check.schedule import Schedule
 
 Kind: TypeAlias = Literal["exception", "wrong-mean", "never-settles"]

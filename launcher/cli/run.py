@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from hopnet import offspring
+from hopnet.loading import subprocesses
 from launcher.cli.console import EXIT, complain, err, out
 from launcher.cli.options import AsJson, Out, Overrides, ScenarioName, prepared_from
 
@@ -37,8 +37,8 @@ def run(
     from launcher.runs.summary import summarise
     from launcher.runs.writing import save_outcome, save_start
 
-    offspring.adopt_orphans()
-    with offspring.ended_afterwards():  # a user's module may start one as it loads
+    subprocesses.adopt_orphans()
+    with subprocesses.killed_afterwards():  # a user's module may start one as it loads
         prepared = prepared_from(
             scenario, [*(overrides or []), *([f"engine={engine}"] if engine else [])]
         )

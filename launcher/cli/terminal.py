@@ -15,9 +15,9 @@ from rich.table import Table
 from rich.text import Text
 
 from hopnet.experiment import Experiment
-from hopnet.faults import Event
-from hopnet.judge import Judge, Progress
-from hopnet.outcome import Sample
+from hopnet.experiment.judge import Judge, Progress
+from hopnet.experiment.outcome import Sample
+from hopnet.network.faults import Event
 from launcher.escaping import printable
 from launcher.runs.recording import first_links
 from launcher.runs.summary import warnings

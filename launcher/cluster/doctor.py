@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from hopnet.errors import explain
-from hopnet.live.multicast import RECEIVE_BUFFER, Air, allow_files, group_of, reserve_port
+from hopnet.runtime.multicast import RECEIVE_BUFFER, Segment, allow_files, group_of, reserve_port
 from launcher.scenario.machine import cores
 
 _GROUPS = 32  # more than one socket may join
@@ -34,12 +34,12 @@ def _multicast() -> Iterator[Finding]:
     allow_files(_GROUPS)
     try:
         with ExitStack() as stack:
-            air = Air(stack.enter_context(reserve_port()).getsockname()[1])
+            segment = Segment(stack.enter_context(reserve_port()).getsockname()[1])
             groups = [group_of(number) for number in range(_GROUPS)]
-            listeners = [stack.enter_context(air.listener(group)) for group in groups]
-            sender = stack.enter_context(air.sender())
+            listeners = [stack.enter_context(segment.listener(group)) for group in groups]
+            sender = stack.enter_context(segment.sender())
             for group in groups:
-                sender.sendto(group.encode(), (group, air.port))
+                sender.sendto(group.encode(), (group, segment.port))
             heard = 0
             for group, listener in zip(groups, listeners, strict=True):
                 if not select.select([listener], [], [], 0.5)[0]:

@@ -11,15 +11,15 @@ from time import monotonic
 
 from hopnet.errors import InputError, RunError, cause_of, explain
 from hopnet.experiment import Experiment
-from hopnet.faults import Event, Faults
-from hopnet.judge import OVER_BUDGET, TIME_IS_UP, TIMED_OUT, WENT_SILENT, Judge, Progress
+from hopnet.experiment.judge import OVER_BUDGET, TIME_IS_UP, TIMED_OUT, WENT_SILENT, Judge, Progress
+from hopnet.experiment.outcome import Outcome, Status
 from hopnet.live.control import Amend, Freeze, Open, Report, Start, Thaw
-from hopnet.live.multicast import Air, allow_files, reserve_port
-from hopnet.outcome import Outcome, Status
-from launcher.cluster.crew import Crew
+from hopnet.network.faults import Event, Faults
+from hopnet.runtime.multicast import Segment, allow_files, reserve_port
 from launcher.cluster.monitor import Monitor
 from launcher.cluster.process import WorkerProcess
-from launcher.cluster.pulse import BEAT, LONG_STALL, Pulse
+from launcher.cluster.stalls import CHECK_INTERVAL, LONG_STALL, StallDetector
+from launcher.cluster.workers import Workers
 from launcher.scenario import machine
 
 _ANSWER_WITHIN = 20.0
@@ -34,12 +34,12 @@ class LiveRun:
         self.judge = Judge(experiment)
         self.run_id = secrets.randbits(32) | 2**31
         self.failure: str | None = None
-        self._crew = Crew(self.judge, self.run_id, logs, self._on_report, self._fail)
-        self._timeline = self._crew.timeline
-        self.monitor = Monitor(self.judge, self._crew.members)
+        self._workers = Workers(self.judge, self.run_id, logs, self._on_report, self._fail)
+        self._timeline = self._workers.timeline
+        self.monitor = Monitor(self.judge, self._workers.members)
         self._progress = progress
         self._port: socket.socket | None = None
-        self._pulse = Pulse()
+        self._stalls = StallDetector()
         self._timer: asyncio.Handle | None = None
         self._news = asyncio.Event()
         self._closed = False
@@ -51,65 +51,65 @@ class LiveRun:
     @property
     def workers(self) -> list[WorkerProcess]:
         """The processes in the order of their nodes, without the spares."""
-        born = (worker for worker in self._crew.processes if worker.state != "waiting")
+        born = (worker for worker in self._workers.processes if worker.state != "waiting")
         return sorted(born, key=lambda worker: worker.number)
 
     def now(self) -> float:
-        start = self._crew.start
+        start = self._workers.start
         return min(monotonic() - start.origin, start.end) if start else 0.0
 
     async def start(self) -> None:
         """Return once every node is listening and has been told to begin."""
-        crew, size, nodes = self._crew, len(self._crew.members), self.experiment.graph.size
+        workers, size, nodes = self._workers, len(self._workers.members), self.experiment.graph.size
         allow_files(4 * size)
         try:
             self._port = reserve_port()
         except OSError as error:
             cause = f"cannot use the loopback interface: {explain(error)}"
             raise RunError(f"{cause} (`hopnet doctor` checks the machine)") from None
-        self.air = crew.air = Air(self._port.getsockname()[1])
+        self.segment = workers.segment = Segment(self._port.getsockname()[1])
         asyncio.get_running_loop().call_soon(self._beat)
         self._timeline.feed(0.0)
         for number in range(size):
             self.check()
-            crew.spawn(number)
+            workers.spawn(number)
             await asyncio.sleep(0)
-        while cue := crew.wanted_spare(0.0):
-            crew.spawn(cue.event.nodes[0], cue)
-        for wave in crew.waves():
+        while cue := workers.wanted_spare(0.0):
+            workers.spawn(cue.event.nodes[0], cue)
+        for wave in workers.waves():
             for worker in wave:
                 if not worker.birth:
                     worker.tell(Open())
             await self._answers(
-                wave.copy, _ANSWER_WITHIN + 0.5 * len(crew.processes) + nodes / 1000
+                wave.copy, _ANSWER_WITHIN + 0.5 * len(workers.processes) + nodes / 1000
             )
         self.judge.sample(0.0)
         # Often enough for a smooth trace, seldom enough to cost a few percent of the CPU.
         interval, crowd = max(0.01, 0.002 * size), max(1, size / machine.cpus())
-        self._pulse = Pulse()
-        crew.start = Start(monotonic(), interval, crowd, self.experiment.after or math.inf)
-        crew.tell(crew.start)
-        self._awaited = set(crew.running())
+        self._stalls = StallDetector()
+        workers.start = Start(monotonic(), interval, crowd, self.experiment.after or math.inf)
+        workers.tell(workers.start)
+        self._awaited = set(workers.running())
 
     async def inject(self, event: Event) -> None:
         """Return once the event has happened everywhere. It is seen through even if cancelled."""
         self.check()
-        crew, timeline = self._crew, self._timeline
+        workers, timeline = self._workers, self._timeline
         before = len(timeline.pending)
-        crew.tell(Freeze(answer=False))  # so that all give it the same place in their scripts
+        workers.tell(Freeze(answer=False))  # so that all give it the same place in their scripts
         try:
             if (now := self.now()) == self.experiment.after:
                 raise InputError("the nodes have stopped for good, as stop.after asked")
             cue, change = timeline.inject(event, now)
-            crew.amend(change)
+            workers.amend(change)
         finally:
             if not self._freezes:
-                crew.tell(Thaw())
+                workers.tell(Thaw())
         self.judge.events_to_come += len(timeline.pending) - before
-        self._awaited = set(crew.running())
+        self._awaited = set(workers.running())
         self._beat()
         await self._until(
-            lambda: timeline.is_over(cue) and crew.bury(), lambda: f"{event.action} has been due"
+            lambda: timeline.is_over(cue) and workers.bury(), lambda: f"{event.action} has been due"
         )
 
     async def caught_up(self) -> None:
@@ -122,11 +122,11 @@ class LiveRun:
 
     async def settle(self, until: float) -> str:
         """Wait for agreement, and leave the nodes frozen. Return why not, or "" if they agree."""
-        lost, stall = self._pulse.feel(), max(self._stall, LONG_STALL)
+        lost, stall = self._stalls.check(), max(self._stall, LONG_STALL)
 
         def deadline() -> float:
             """Time in which nothing could run does not count against the nodes."""
-            return until + max(self._pulse.feel() - lost, self._stall * (self._stall > stall))
+            return until + max(self._stalls.check() - lost, self._stall * (self._stall > stall))
 
         while True:
             if (cause := self._ending(deadline())) is not None:
@@ -145,11 +145,11 @@ class LiveRun:
         """Stop every node where it is, and read it. Unless this raises, `thaw` undoes it."""
         self.check()
         self._freezes += 1
-        for worker in self._crew.processes:
+        for worker in self._workers.processes:
             running = worker.state == "running"
             (worker.ask if running else worker.tell)(Freeze(answer=running))
         try:
-            await self._answers(self._crew.running)
+            await self._answers(self._workers.running)
             self._end_round(frozen=True)
         except BaseException:
             self.thaw()
@@ -158,7 +158,7 @@ class LiveRun:
     def thaw(self) -> None:
         self._freezes -= 1
         if not self._freezes:
-            self._crew.tell(Thaw())
+            self._workers.tell(Thaw())
 
     def verdict(self, cause: str, status: Status | None = None) -> Outcome:
         self._note_lateness()
@@ -168,12 +168,12 @@ class LiveRun:
         """End every worker. This does not wait on the loop, so nothing can interrupt it."""
         if self._closed:
             return
-        self._pulse.feel()
+        self._stalls.check()
         self._closed, self._ended = True, self.now()
         self._news.set()  # whoever is waiting must find out
         if self._timer:
             self._timer.cancel()
-        self._crew.close()
+        self._workers.close()
         if self._port:
             self._port.close()
 
@@ -199,7 +199,7 @@ class LiveRun:
         return WENT_SILENT if silent else None
 
     def _halted(self) -> bool:
-        return all(worker.played == math.inf for worker in self._crew.running())
+        return all(worker.played == math.inf for worker in self._workers.running())
 
     def _beat(self) -> None:
         """Do what the workers need of us, and come back when they next do."""
@@ -207,16 +207,16 @@ class LiveRun:
             self._timer.cancel()
         if self._closed or self.failure:
             return
-        self._pulse.feel()
-        crew, wait = self._crew, BEAT
+        self._stalls.check()
+        workers, wait = self._workers, CHECK_INTERVAL
         try:
-            if crew.start:
-                crew.bury()
+            if workers.start:
+                workers.bury()
                 if fed := self._timeline.feed(self.now()):
-                    crew.amend(Amend(fed, set()))
-                wait = min(wait, crew.tend_paused(self.now()) - self.now())
-                if not self._freezes and (cue := crew.wanted_spare(self.now())):
-                    crew.spawn(cue.event.nodes[0], cue)
+                    workers.amend(Amend(fed, set()))
+                wait = min(wait, workers.tend_paused(self.now()) - self.now())
+                if not self._freezes and (cue := workers.wanted_spare(self.now())):
+                    workers.spawn(cue.event.nodes[0], cue)
                     wait = 0
         except Exception as error:
             self._fail(cause_of(error))
@@ -237,7 +237,7 @@ class LiveRun:
         for number, at in report.done.items():
             self._timeline.note(number, at)
         if report.state == "ended":
-            self._crew.dismiss(worker)
+            self._workers.dismiss(worker)
         elif report.state == "paused":
             self._beat()
         self._awaited.discard(worker)
@@ -246,8 +246,8 @@ class LiveRun:
 
     def _end_round(self, frozen: bool = False) -> None:
         """Take the judge up to the time that every running worker has reported."""
-        judge, running = self.judge, self._crew.running()
-        self._crew.tend_paused(self.now())  # before the cues that it goes by are gone
+        judge, running = self.judge, self._workers.running()
+        self._workers.tend_paused(self.now())  # before the cues that it goes by are gone
         self._awaited = {worker for worker in running if worker.played < math.inf}
         played = min((worker.played for worker in running), default=self._followed)
         self.monitor.follow(self._timeline.take(played))
@@ -265,7 +265,7 @@ class LiveRun:
                 self._progress(judge, sample)
 
     def _note_lateness(self) -> None:
-        self.judge.late = max(self._timeline.late, self._stall, self._pulse.longest)
+        self.judge.late = max(self._timeline.late, self._stall, self._stalls.longest)
 
     def _fail(self, cause: str) -> None:
         self.failure = self.failure or cause
@@ -282,11 +282,11 @@ class LiveRun:
     async def _until(
         self, done: Callable[[], bool], lack: Callable[[], str], within: float = _ANSWER_WITHIN
     ) -> None:
-        deadline = self._pulse.awake() + within
+        deadline = self._stalls.awake() + within
         while not done():
-            if (left := deadline - self._pulse.awake()) < 0:
+            if (left := deadline - self._stalls.awake()) < 0:
                 self._fail(f"{lack()} for {within:g} s")
-            await self._wait(min(left, BEAT))
+            await self._wait(min(left, CHECK_INTERVAL))
         self.check()
 
     async def _answers(

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hopnet.experiment import Experiment
-from hopnet.faults import Event
-from hopnet.graph import Floats, Ints
-from hopnet.judge import Judge
+from hopnet.experiment.judge import Judge
+from hopnet.experiment.outcome import Settled
 from hopnet.live.control import Report
-from hopnet.outcome import Settled
+from hopnet.network.faults import Event
+from hopnet.network.graph import Floats, Ints
 
 
 class _Changes(NamedTuple):
@@ -82,8 +82,8 @@ class Monitor:
             self._sends.append(sent)
         if report.settled_at is not None and report.settled_at > self._settled_at:
             self._settled_at, self._settled = report.settled_at, None
-        if judge.tape and report.tape:
-            judge.tape.extend(report.tape)
+        if judge.capture and report.capture:
+            judge.capture.extend(report.capture)
         if report.state == "ended":
             return  # its node is down, or lives on in another process
         nodes = self.members[worker]

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from hopnet import guest, offspring
-from hopnet.live.channel import Channel
 from hopnet.live.control import Cue, Failure, Report, State
+from hopnet.live.pipe import ControlPipe
+from hopnet.loading import name_clash, subprocesses
 
 
 class WorkerProcess:
@@ -50,15 +50,15 @@ class WorkerProcess:
                 stdout=self._log,
                 stderr=self._log,
                 pass_fds=[theirs.fileno()],
-                env=guest.environment(),
+                env=name_clash.environment(),
                 start_new_session=True,
             )
             on_error.pop_all()
-        self._channel = Channel(ours, self._on_readable)
+        self._pipe = ControlPipe(ours, self._on_readable)
 
     def tell(self, command: object) -> None:
         if self.state != "ended":
-            self._channel.send(command)
+            self._pipe.send(command)
 
     def ask(self, command: object) -> None:
         self.unanswered += 1
@@ -66,9 +66,9 @@ class WorkerProcess:
 
     def kill(self) -> None:
         self.state = "ended"
-        self._channel.close()
+        self._pipe.close()
         if self.process.returncode is None:
-            offspring.end_family(self.process.pid)
+            subprocesses.kill_tree(self.process.pid)
 
     def reap(self) -> None:
         self.process.wait()
@@ -76,7 +76,7 @@ class WorkerProcess:
 
     def _on_readable(self) -> None:
         try:
-            while self.state != "ended" and (message := self._channel.receive()):
+            while self.state != "ended" and (message := self._pipe.receive()):
                 self._take(message)
         except EOFError:
             self._on_death()
@@ -99,7 +99,7 @@ class WorkerProcess:
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(1)
         code = self.process.returncode
-        offspring.end_family(self.process.pid)
+        subprocesses.kill_tree(self.process.pid)
         self.kill()
         if code is None:
             how = "closed its channel"

@@ -9,9 +9,9 @@ from itertools import count, takewhile
 
 from hopnet.errors import InputError
 from hopnet.experiment import Experiment
-from hopnet.faults import TRANSITIONS, Event, Faults, Lives
 from hopnet.live.control import Amend, Cue
-from hopnet.medium import Medium
+from hopnet.network.faults import TRANSITIONS, Event, Faults, Lives
+from hopnet.network.medium import Medium
 
 # A recording is handed out this many seconds ahead, but never more than so many changes of it.
 _WINDOW, _MOST_CHANGES = 60.0, 20_000

@@ -12,12 +12,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hopnet import __version__, protocols, user_code
+from hopnet import __version__, protocols
 from hopnet.errors import InputError, RunError
 from hopnet.experiment import Experiment
-from hopnet.graph import Ints
-from hopnet.judge import Judge
-from hopnet.outcome import Outcome, RadioUse, Sample, Thinned
+from hopnet.experiment.judge import Judge
+from hopnet.experiment.outcome import Outcome, RadioUse, Sample, Thinned
+from hopnet.loading import user_code
+from hopnet.network.graph import Ints
 from launcher.compare.rivals import STURDY, suitable
 from launcher.engines import execute
 from launcher.runs.folder import replacing

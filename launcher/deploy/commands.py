@@ -76,13 +76,15 @@ def _run(command: str, arguments: list[str], errors: Outlet) -> None:
 
         with redirect_stdout(errors):  # a user's protocol may print while it is imported
             host = settings.host_of(given, overrides)
-        air = settings.air_of(given)
-        run_node(host, air, settings.read_key(key_file, air, no_key), errors)
+        segment = settings.air_of(given)
+        run_node(host, segment, settings.read_key(key_file, segment, no_key), errors)
     else:
         from launcher.deploy.watch import run_watch
 
-        air = settings.air_of(given)
-        run_watch(given["network"], air, settings.read_key(key_file, air, no_key), bool(as_json))
+        segment = settings.air_of(given)
+        run_watch(
+            given["network"], segment, settings.read_key(key_file, segment, no_key), bool(as_json)
+        )
 
 
 def _fill_closed_streams() -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from hopnet.errors import InputError, explain
-from hopnet.live.status import address_of
+from hopnet.host.status import address_of
 from launcher.deploy.settings import air_of, gather
 from launcher.scenario.prepare import prepare
 from launcher.scenario.schema import Scenario

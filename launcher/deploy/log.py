@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-from hopnet.live.troubles import Subject
+from hopnet.host.warnings import Subject
 from launcher.escaping import printable
 
 _BURST = 20

@@ -1,4 +1,4 @@
-"""`hopnet node`: a lone node between standard input and its two outputs.
+"""`hopnet node`: a host's node between standard input and its two outputs.
 
 Threads serve the streams, so that they may be files, pipes or terminals. Readings do not queue,
 for the reader waits for each to be taken, and of status lines only the newest waits.
@@ -17,8 +17,8 @@ from concurrent.futures import CancelledError
 from contextlib import redirect_stderr, redirect_stdout, suppress
 
 from hopnet.errors import InputError, RunError
-from hopnet.live.lone import Host, LoneNode
-from hopnet.live.multicast import Air
+from hopnet.host.node import HostConfig, HostNode
+from hopnet.runtime.multicast import Segment
 from hopnet.values import as_value, columns_of
 from launcher.deploy.lifetime import Lifetime
 from launcher.deploy.log import Log
@@ -54,7 +54,9 @@ def _lines() -> Iterator[bytes]:
 
 
 class Service:
-    def __init__(self, host: Host, air: Air, key: bytes | None, errors: Outlet) -> None:
+    def __init__(
+        self, host: HostConfig, segment: Segment, key: bytes | None, errors: Outlet
+    ) -> None:
         self._loop, self._lifetime = asyncio.get_running_loop(), Lifetime()
         self._columns = columns_of(host.reading)
         self._output, self._errors = Outlet(1, 1, self._lifetime.output_failed), errors
@@ -63,7 +65,7 @@ class Service:
         self._looked_at = self._printed_at = -math.inf
         self._news: list[object] = []
         self._neighbours: set[str] = set()
-        self._node = LoneNode(host, air, key, self._changed)
+        self._node = HostNode(host, segment, key, self._changed)
 
     async def serve(self) -> None:
         threading.Thread(target=self._read_readings, daemon=True).start()
@@ -122,12 +124,12 @@ class Service:
             self._lifetime.end(error)
 
 
-def run_node(host: Host, air: Air, key: bytes | None, errors: Outlet) -> None:
+def run_node(host: HostConfig, segment: Segment, key: bytes | None, errors: Outlet) -> None:
     # In the background of a terminal, reading should fail rather than stop the node.
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)
 
     async def serve() -> None:
-        await Service(host, air, key, errors).serve()
+        await Service(host, segment, key, errors).serve()
 
     # What a user's protocol prints must neither mix with the JSON nor block.
     with redirect_stdout(errors), redirect_stderr(errors):

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from hopnet import protocols
-from hopnet.auth import MIN_KEY
 from hopnet.errors import InputError, suggestion
-from hopnet.live.lone import Host
-from hopnet.live.multicast import Air
+from hopnet.host.node import HostConfig
 from hopnet.parameters import Conditions, resolve
 from hopnet.protocols.neighbours.discovery import Discovering
+from hopnet.runtime.multicast import Segment
 from hopnet.values import as_value, checked_reading
+from hopnet.wire.auth import MIN_KEY
 from launcher.inputs.text.toml import parse_override, parse_value, read_toml
 
 FORMAT = 1
@@ -62,7 +62,7 @@ def parse_reading(text: str) -> float | list[float]:
         return checked_reading(parse_value(text))
 
 
-def host_of(settings: Mapping[str, Any], overrides: Sequence[str]) -> Host:
+def host_of(settings: Mapping[str, Any], overrides: Sequence[str]) -> HostConfig:
     discover = settings["discover"]
     needed = ["id", "reading", *([] if discover else ["neighbours"])]
     if missing := [f"--{key}" for key in needed if key not in settings]:
@@ -91,10 +91,10 @@ def host_of(settings: Mapping[str, Any], overrides: Sequence[str]) -> Host:
         table.setdefault("timing", "local")  # hosts share no starting time
     reading = as_value(checked_reading(settings["reading"]))
     resolved = resolve(found.parameters, table, _SITE)
-    return Host(name, reading, neighbours, settings["network"], protocol, resolved, discover)
+    return HostConfig(name, reading, neighbours, settings["network"], protocol, resolved, discover)
 
 
-def air_of(settings: Mapping[str, Any]) -> Air:
+def air_of(settings: Mapping[str, Any]) -> Segment:
     """An interface that does not exist may yet appear, unless none can have its name."""
     port, interface = settings["port"], settings["interface"]
     if not 0 < port < 2**16:
@@ -102,10 +102,10 @@ def air_of(settings: Mapping[str, Any]) -> Air:
     is_address = interface.count(".") == 3 and interface.replace(".", "").isdigit()
     if is_address or len(interface) > _LONGEST_INTERFACE or set(interface) & set("/ \t\n\0"):
         raise InputError(f"{interface!r} is not the name of an interface; give one such as eth0")
-    return Air(port, None if interface in ("", "lo", "lo0") else interface)
+    return Segment(port, None if interface in ("", "lo", "lo0") else interface)
 
 
-def read_key(path: Path | None, air: Air, waived: bool) -> bytes | None:
+def read_key(path: Path | None, segment: Segment, waived: bool) -> bytes | None:
     """No message here may quote the key, nor the path, which may be a key given by mistake."""
     key = os.environb.get(KEY_VARIABLE.encode())
     if path:
@@ -115,7 +115,7 @@ def read_key(path: Path | None, air: Air, waived: bool) -> bytes | None:
         except OSError as error:
             raise InputError(f"cannot read the file of --key-file: {error.strerror}") from None
     if key is None:
-        if air.interface and not waived:
+        if segment.interface and not waived:
             raise InputError(
                 f"off loopback a shared key is required: give --key-file or {KEY_VARIABLE}, "
                 "or --no-key to let anyone on the network steer the result"

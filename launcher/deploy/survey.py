@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import fsum
 from typing import Any
 
-from hopnet.live.status import Card, Frames, Question, Report, Status, address_of
-from hopnet.live.troubles import GRACE, Findings, Waits
+from hopnet.host.status import Announcement, Frames, Query, Report, Status, address_of
+from hopnet.host.warnings import GRACE, Findings, Waits
 
 _PATIENCE = 4.0  # a few answers in a row may be lost
 _MOST_NODES = 10_000
@@ -24,18 +24,18 @@ class Survey:
     def __init__(self, network: str, key: bytes | None) -> None:
         self._frames = Frames(network, key)
         self._words: dict[str, _Word] = {}
-        self._left: dict[str, float] = {}  # when the last question that each answered was asked
+        self._left: dict[str, float] = {}  # when the last query that each answered was sent
         self._findings, self._waits = Findings(), Waits()
 
-    def question(self, now: float) -> bytes:
-        return self._frames.write(Question(self._frames.token(now)))
+    def query(self, now: float) -> bytes:
+        return self._frames.write(Query(self._frames.token(now)))
 
     def hear(self, now: float, frame: bytes, host: str) -> None:
         heard = self._frames.read(frame)
         if not heard or heard.network != self._frames.network:
             return
         body = heard.body
-        if isinstance(body, Card) and not heard.genuine:
+        if isinstance(body, Announcement) and not heard.genuine:
             text = f"host {body.id!r} at {host} {self._frames.key_fault(heard)}"
             self._findings.add(now, ("key", address_of(body.id)), host, text)
         elif isinstance(body, Report) and heard.genuine:

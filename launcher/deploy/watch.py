@@ -6,9 +6,9 @@ import os
 import shutil
 import time
 
-from hopnet.live.interface import Attachment
-from hopnet.live.multicast import Air
-from hopnet.live.status import CALLS, REPORTS
+from hopnet.host.status import ANNOUNCEMENTS, REPORTS
+from hopnet.host.udp import UdpTransport
+from hopnet.runtime.multicast import Segment
 from launcher.deploy.lifetime import Lifetime
 from launcher.deploy.streams import Outlet
 from launcher.deploy.survey import Survey
@@ -20,10 +20,10 @@ _ENTER, _EXIT = "\x1b[?1049h\x1b[?25l", "\x1b[?25h\x1b[?1049l"  # a screen of it
 _UNLIMITED = 10**6
 
 
-async def _watch(network: str, air: Air, key: bytes | None, as_json: bool) -> None:
+async def _watch(network: str, segment: Segment, key: bytes | None, as_json: bool) -> None:
     lifetime, survey = Lifetime(), Survey(network, key)
-    sockets = Attachment(
-        air, [REPORTS], lambda group, frame, host: survey.hear(time.monotonic(), frame, host)
+    sockets = UdpTransport(
+        segment, [REPORTS], lambda group, frame, host: survey.hear(time.monotonic(), frame, host)
     )
     output = Outlet(1, 2, lifetime.output_failed)
     screen = not as_json and os.isatty(1) and os.environ.get("TERM") != "dumb"
@@ -34,7 +34,7 @@ async def _watch(network: str, air: Air, key: bytes | None, as_json: bool) -> No
 
     try:
         while True:
-            sockets.send(CALLS, survey.question(time.monotonic()))
+            sockets.send(ANNOUNCEMENTS, survey.query(time.monotonic()))
             if not await pause():
                 break
             sockets.check()
@@ -58,5 +58,5 @@ async def _watch(network: str, air: Air, key: bytes | None, as_json: bool) -> No
         output.drain(0.5)
 
 
-def run_watch(network: str, air: Air, key: bytes | None, as_json: bool) -> None:
-    asyncio.run(_watch(network, air, key, as_json))
+def run_watch(network: str, segment: Segment, key: bytes | None, as_json: bool) -> None:
+    asyncio.run(_watch(network, segment, key, as_json))

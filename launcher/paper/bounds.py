@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 from rich.table import Table
 
-from hopnet.faults import Faults
+from hopnet.network.faults import Faults
 from hopnet.protocols.turns.timing import SHAPES
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ _PAPER_CONTROLLER = {"phi": "inverse", "pace": 1.0, "scale": 1.0}
 
 def bounds(prepared: "Prepared") -> dict[str, Any]:
     """The object that `--json` prints. docs/paper.md describes its fields."""
-    from hopnet import theory
+    from hopnet.ideal import theory
 
     experiment = prepared.experiment
     graph, tolerance = experiment.graph, experiment.tolerance

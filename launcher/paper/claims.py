@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopnet.outcome import Outcome
+from hopnet.experiment.outcome import Outcome
 
 HEADINGS = ("The paper", "Measured", "Holds")
 # A figure that the paper gives as rough, or reads off a plot, holds if ours is this near it.

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from hopnet.experiment import Experiment
-from hopnet.outcome import Outcome
+from hopnet.experiment.outcome import Outcome
 
 # Name -> colour and marker. The colours stay apart for colour-blind readers.
 ALGORITHMS = {

@@ -12,7 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hopnet.graph import Floats
+from hopnet.network.graph import Floats
 from launcher.escaping import printable
 from launcher.report import wording
 from launcher.report.series import ERROR_COLOURS, WITHIN_COLOUR, Series

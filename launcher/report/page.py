@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hopnet.graph import Floats
+from hopnet.network.graph import Floats
 from launcher.escaping import printable
 from launcher.report import playback, wording
 from launcher.report.series import ERROR_COLOURS, WITHIN_COLOUR, Series

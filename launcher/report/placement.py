@@ -6,7 +6,7 @@ majorisation on the same distances and the links refines it. Both cost nodes × 
 
 import numpy as np
 
-from hopnet.graph import Floats, Graph, Ints
+from hopnet.network.graph import Floats, Graph, Ints
 
 PAIRS = 150_000  # of a node and a pivot: up to 387 nodes, every node is a pivot
 MIN_PIVOTS = 12

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hopnet.graph import Floats, Graph, Ints
-from hopnet.recording import LinkChanges, Movement
+from hopnet.network.graph import Floats, Graph, Ints
+from hopnet.network.recording import LinkChanges, Movement
 from launcher.runs.recording import LinkHistory, link_history
 
 LEVELS = 4  # of a link's quality, besides 0

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from hopnet.graph import Floats, Ints
-from hopnet.outcome import Frame
-from hopnet.recording import Movement
+from hopnet.experiment.outcome import Frame
+from hopnet.network.graph import Floats, Ints
+from hopnet.network.recording import Movement
 from launcher.report import playback
 from launcher.report.placement import fit, place
 from launcher.runs.reading import StoredRun

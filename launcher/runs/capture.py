@@ -16,14 +16,14 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from hopnet.capture import Sent, Tape
-from hopnet.graph import Floats, Ints
-from hopnet.live.multicast import group_of
+from hopnet.network.graph import Floats, Ints
+from hopnet.runtime.capture import Capture, Sent
+from hopnet.runtime.multicast import group_of
 from launcher.escaping import printable
 from launcher.runs.folder import replacing
 
 MAX_TIMELINE = 20_000  # datagrams
-_MAX_COMMENT = 220  # bytes; with the headers, within the tape's OVERHEAD
+_MAX_COMMENT = 220  # bytes; with the headers, within the capture's OVERHEAD
 _PORT = 27182
 _FIRST_HOST = 0x0A000001
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
@@ -43,15 +43,15 @@ class Timeline(NamedTuple):
     copy_fates: Ints
 
 
-def save_capture(folder: Path, tape: Tape, ids: list[str]) -> None:
-    sent = sorted(tape.sent, key=lambda each: each.at)  # workers report out of step
+def save_capture(folder: Path, capture: Capture, ids: list[str]) -> None:
+    sent = sorted(capture.sent, key=lambda each: each.at)  # workers report out of step
     names = [printable(name if len(name) <= 40 else name[:39] + "…") for name in ids]
     with replacing(folder / "capture.pcapng") as partial, partial.open("wb") as file:
         file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
         file.write(_block(_INTERFACE, struct.pack("<HHI", _RAW_IPV4, 0, 0)))
         file.writelines(_packet(each, _comment(each, names)) for each in sent)
     with replacing(folder / "capture.npz") as partial, partial.open("wb") as file:
-        np.savez_compressed(file, **_timeline(sent, tape, names)._asdict())
+        np.savez_compressed(file, **_timeline(sent, capture, names)._asdict())
 
 
 def restore_timeline(arrays: Mapping[str, Any], size: int) -> Timeline:
@@ -101,9 +101,9 @@ def _packet(sent: Sent, comment: bytes) -> bytes:
     return _block(_PACKET, head + _padded(packet) + options)
 
 
-def _timeline(sent: list[Sent], tape: Tape, names: list[str]) -> Timeline:
-    shown = [each for each in sent[:MAX_TIMELINE] if each.at < tape.heard_until]
-    copies = np.array(sorted(_copies(sent, tape, len(shown)))).reshape(-1, 4)
+def _timeline(sent: list[Sent], capture: Capture, names: list[str]) -> Timeline:
+    shown = [each for each in sent[:MAX_TIMELINE] if each.at < capture.heard_until]
+    copies = np.array(sorted(_copies(sent, capture, len(shown)))).reshape(-1, 4)
     datagrams, receivers, _, fates = copies.T.astype(np.int64)
     return Timeline(
         np.array([each.at for each in shown], dtype=np.float64),
@@ -117,11 +117,13 @@ def _timeline(sent: list[Sent], tape: Tape, names: list[str]) -> Timeline:
     )
 
 
-def _copies(sent: list[Sent], tape: Tape, shown: int) -> Iterator[tuple[int, int, float, int]]:
+def _copies(
+    sent: list[Sent], capture: Capture, shown: int
+) -> Iterator[tuple[int, int, float, int]]:
     alike: dict[bytes, list[int]] = {}  # a datagram's bytes name its sender too
     for number, each in enumerate(sent):
         alike.setdefault(each.datagram, []).append(number)
-    for heard in tape.heard:
+    for heard in capture.heard:
         if isinstance(heard.datagram, int):
             number = heard.datagram
         else:

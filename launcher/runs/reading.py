@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import Floats, Graph
-from hopnet.outcome import Frame, Sample
-from hopnet.recording import Recording
+from hopnet.experiment.outcome import Frame, Sample
+from hopnet.network.graph import Floats, Graph
+from hopnet.network.recording import Recording
 from launcher.escaping import original_cell, printable
 from launcher.runs.capture import Timeline, restore_timeline
 from launcher.runs.folder import COSTS, EVENT_COLUMNS, RADIO_COSTS

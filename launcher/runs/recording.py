@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Floats, Graph, Ints
-from hopnet.recording import LinkChanges, Movement, ReadingChanges, Recording
+from hopnet.network.graph import Floats, Graph, Ints
+from hopnet.network.recording import LinkChanges, Movement, ReadingChanges, Recording
 from launcher.runs.folder import replacing
 
 _PARTS = {"readings": ReadingChanges, "links": LinkChanges, "movement": Movement}

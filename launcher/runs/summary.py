@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hopnet.capture import MAX_FILE
 from hopnet.experiment import Experiment
-from hopnet.outcome import Outcome, RadioUse
+from hopnet.experiment.outcome import Outcome, RadioUse
+from hopnet.runtime.capture import MAX_FILE
 from launcher.runs.recording import first_links, link_history
 
 FORMAT = 1
@@ -80,8 +80,8 @@ def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str
         and outcome.radio
         and _radio(experiment.radio.kind, outcome.radio),
         "recording": _recording(experiment),
-        "capture": outcome.tape
-        and {"datagrams": len(outcome.tape.sent), "complete": outcome.tape.complete},
+        "capture": outcome.capture
+        and {"datagrams": len(outcome.capture.sent), "complete": outcome.capture.complete},
         "readings": {ids[node]: readings[node] for node in alive},
         "estimates": {ids[node]: _plain(estimates[node]) for node in alive},
     }

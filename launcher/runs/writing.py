@@ -11,9 +11,9 @@ from typing import Any, TextIO
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.faults import Event
-from hopnet.graph import Floats, Graph
-from hopnet.outcome import Frame, Outcome, Sample
+from hopnet.experiment.outcome import Frame, Outcome, Sample
+from hopnet.network.faults import Event
+from hopnet.network.graph import Floats, Graph
 from launcher.escaping import safe_cell
 from launcher.runs.capture import save_capture
 from launcher.runs.folder import COSTS, EVENT_COLUMNS, RADIO_COSTS, replacing
@@ -74,8 +74,8 @@ def save_outcome(
     if experiment.recording:
         until = max([outcome.seconds, *(frame.seconds for frame in outcome.frames)])
         save_recording(folder / "recording.npz", experiment.recording, until)
-    if outcome.tape:
-        save_capture(folder, outcome.tape, experiment.graph.ids)
+    if outcome.capture:
+        save_capture(folder, outcome.capture, experiment.graph.ids)
     with _text_file(folder / "summary.json") as file:
         file.write(json.dumps(summary, indent=2) + "\n")
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hopnet.channel import JITTER_REACH
 from hopnet.experiment import Experiment
-from hopnet.faults import Event, Faults
-from hopnet.graph import Graph
+from hopnet.network.channel import JITTER_REACH
+from hopnet.network.faults import Event, Faults
+from hopnet.network.graph import Graph
+from hopnet.network.radio import Radio
 from hopnet.parameters import Conditions
-from hopnet.radio import Radio
 from launcher.scenario import diameter
 from launcher.scenario.machine import cores, cpus
 

@@ -5,8 +5,8 @@ from functools import reduce
 from operator import or_
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Graph
-from hopnet.world import World
+from hopnet.experiment.truth import GroundTruth
+from hopnet.network.graph import Graph
 
 # How many links may be looked at, over all the states of a changing network.
 _EFFORT = 200_000
@@ -49,8 +49,8 @@ def worst_bound(experiment: Experiment) -> int:
 
 def _states(experiment: Experiment) -> Iterator[Graph]:
     graph, recording = experiment.graph, experiment.recording
-    world = World(graph, experiment.readings, experiment.faults, recording)
-    yield Graph(graph.ids, world.links)
+    truth = GroundTruth(graph, experiment.readings, experiment.faults, recording)
+    yield Graph(graph.ids, truth.links)
     moving = recording and not recording.backdrop and recording.links
     changes = [
         event
@@ -59,6 +59,6 @@ def _states(experiment: Experiment) -> Iterator[Graph]:
     ]
     stride = 1 + len(changes) * len(graph.links) // _EFFORT
     for left, event in zip(range(len(changes) - 1, -1, -1), changes, strict=True):
-        world.apply(event)
+        truth.apply(event)
         if left % stride == 0:
-            yield Graph(graph.ids, world.links)
+            yield Graph(graph.ids, truth.links)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hopnet import user_code
 from hopnet.errors import InputError
-from hopnet.graph import Graph
+from hopnet.loading import user_code
+from hopnet.network.graph import Graph
 from launcher.scenario import catalogue
 from launcher.scenario.prepare import Prepared, prepare
 from launcher.scenario.schema import Document, Scenario, read_document, validate

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hopnet.errors import InputError, suggestion
-from hopnet.graph import MAX_LINKS, MAX_NODES, Floats, Graph, Ints, parts
+from hopnet.network.graph import MAX_LINKS, MAX_NODES, Floats, Graph, Ints, parts
 
 KINDS = ("geometric", "path", "cycle", "complete", "grid", "regular", "star")
 

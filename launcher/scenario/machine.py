@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from hopnet.faults import Event, Faults
+from hopnet.network.faults import Event, Faults
 
 TIMER_GRAIN = 0.001  # of the workers' event loop, in seconds
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import Floats
+from hopnet.network.graph import Floats
 from launcher.inputs.networks.geometry import EARTH_RADIUS_KM, Layout
 from launcher.inputs.recordings.forms import Tracks, differs
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import Floats, Graph
-from hopnet.recording import Recording
+from hopnet.network.graph import Floats, Graph
+from hopnet.network.recording import Recording
 from launcher.inputs import Topology, connect, read_history, read_readings, read_topology
 from launcher.scenario import generators
 from launcher.scenario.replay import Replay

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from hopnet import protocols, user_code
+from hopnet import protocols
 from hopnet.errors import InputError
 from hopnet.experiment import Experiment
-from hopnet.faults import Event
-from hopnet.graph import Graph
+from hopnet.loading import user_code
+from hopnet.loading.user_code import Code
+from hopnet.network.faults import Event
+from hopnet.network.graph import Graph
+from hopnet.network.radio import Radio
+from hopnet.network.recording import Recording
 from hopnet.parameters import resolve
 from hopnet.protocols.base import Protocol
 from hopnet.protocols.neighbours.discovery import Discovering
-from hopnet.radio import Radio
-from hopnet.recording import Recording
-from hopnet.user_code import Code
 from launcher.scenario import defaults, machine, network, schedule
 from launcher.scenario.schema import ProtocolTable, Scenario, StopTable
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import Field
 
 from hopnet.errors import InputError
-from hopnet.radio import Ieee802154, Lora, Power, Radio
+from hopnet.network.radio import Ieee802154, Lora, Power, Radio
 from launcher.scenario.fields import Table
 
 _Current: TypeAlias = Annotated[float, Field(ge=0, le=1e6)]

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hopnet.errors import InputError
-from hopnet.graph import Floats, Graph
-from hopnet.recording import LinkChanges, Movement, ReadingChanges, Recording
+from hopnet.network.graph import Floats, Graph
+from hopnet.network.recording import LinkChanges, Movement, ReadingChanges, Recording
 from launcher.inputs import Topology
 from launcher.inputs.networks.geometry import Layout
 from launcher.inputs.readings import near_miss

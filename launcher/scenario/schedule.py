@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from hopnet.channel import shortest_burst
 from hopnet.errors import InputError, suggestion
-from hopnet.faults import Event, Faults, LinkFaults, Lives, NodeFaults
-from hopnet.graph import Graph
+from hopnet.network.channel import shortest_burst
+from hopnet.network.faults import Event, Faults, LinkFaults, Lives, NodeFaults
+from hopnet.network.graph import Graph
 from hopnet.values import as_value, columns_of
 from launcher.scenario.schema import EventTable, Scenario
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from hopnet.errors import InputError, RunError
 from hopnet.experiment import Experiment
-from hopnet.outcome import Outcome
-from hopnet.user_code import Code
+from hopnet.experiment.outcome import Outcome
+from hopnet.loading.user_code import Code
 from launcher.engines import execute
 from launcher.runs.summary import summarise
 from launcher.scenario.prepare import prepare

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from hopnet import protocols, user_code
+from hopnet import protocols
 from hopnet.errors import InputError, suggestion
+from hopnet.loading import user_code
+from hopnet.loading.user_code import Code
 from hopnet.parameters import Choice, Parameter
-from hopnet.user_code import Code
 from launcher.scenario.prepare import prepare
 from launcher.scenario.schema import (
     Document,

@@ -15,8 +15,8 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from typing import IO, Any, Protocol, TypeVar, cast
 
-from hopnet import guest, offspring
 from hopnet.errors import RunError
+from hopnet.loading import name_clash, subprocesses
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -36,7 +36,7 @@ class _Worker:
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=guest.environment(),
+            env=name_clash.environment(),
             start_new_session=True,  # Ctrl-C is for the parent alone
         )
         self._input = cast(IO[bytes], self._process.stdin)
@@ -58,7 +58,7 @@ class _Worker:
 
     def close(self) -> None:
         if self._process.returncode is None:  # otherwise its id may be another's by now
-            offspring.end_family(self._process.pid)
+            subprocesses.kill_tree(self._process.pid)
         self._process.wait()
         self.output.close()
         with suppress(BrokenPipeError):
@@ -93,7 +93,7 @@ def run(jobs: Iterator[Job[T_co]], size: int) -> Generator[T_co, None, None]:
 
 def serve() -> None:
     """A worker's whole life."""
-    offspring.guard_group()
+    subprocesses.guard_group()
     # A user's protocol may print or read, so the pipes get descriptors of their own.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -15,10 +15,10 @@ from contextlib import ExitStack
 import pytest
 
 from hopnet import protocols
-from hopnet.auth import Seal
-from hopnet.live.multicast import reserve_port
+from hopnet.runtime.multicast import reserve_port
 from hopnet.sim import Simulator
 from hopnet.wire import Codec
+from hopnet.wire.auth import Authenticator
 from launcher.runs.reading import load
 from tests.compatibility import released
 from tests.compatibility.make import KEY, RUN
@@ -123,7 +123,7 @@ def test_recorded_sealed_frames_open_and_get_the_same_answer(monkeypatch):
     early, challenge, proof, data = map(bytes.fromhex, frames.values())
     monkeypatch.setattr(secrets, "randbits", lambda bits: 1)
     monkeypatch.setattr(secrets, "token_bytes", bytes)
-    receiver = Seal(KEY, RUN, 0, [1])
+    receiver = Authenticator(KEY, RUN, 0, [1])
     opened = [receiver.open(0, frame, {1}) for frame in (early, proof, data, data)]
     assert opened == [None, None, (1, b"data"), None]
     assert receiver.outbox == [challenge]

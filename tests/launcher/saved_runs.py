@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.graph import Graph
-from hopnet.outcome import Frame, Outcome, Sample
-from hopnet.recording import LinkChanges, Movement, ReadingChanges, Recording
+from hopnet.experiment.outcome import Frame, Outcome, Sample
+from hopnet.network.graph import Graph
+from hopnet.network.recording import LinkChanges, Movement, ReadingChanges, Recording
 from hopnet.sim import simulate
 from launcher.runs.folder import create_folder
 from launcher.runs.summary import summarise

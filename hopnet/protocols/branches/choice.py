@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable
 
-from hopnet.protocols.branches.messages import ADRIFT
+from hopnet.protocols.branches.messages import DETACHED
 from hopnet.protocols.branches.relative import Relative
 from hopnet.protocols.neighbours.liveness import Liveness
 
@@ -37,21 +37,27 @@ class Choice:
         self._descents, self._descended_at = self._descents + 1, now
 
     def best(
-        self, now: float, kin: Iterable[Relative], depth: float, children: Collection[Relative]
+        self,
+        now: float,
+        same_tree: Iterable[Relative],
+        depth: float,
+        children: Collection[Relative],
     ) -> tuple[float, Relative | None]:
         """The best parent for a node of this depth, and its score; lower is better."""
         family = {self._address, *(child.address for child in children)}
-        kin = [
-            link for link in kin if not (link.parent in family or link.flags & ADRIFT or link.deaf)
+        same_tree = [
+            link
+            for link in same_tree
+            if not (link.parent in family or link.flags & DETACHED or link.deaf)
         ]
         place = depth, self._address
-        best = self._among(now, [link for link in kin if (link.depth, link.address) < place])
+        best = self._among(now, [link for link in same_tree if (link.depth, link.address) < place])
         if now > self._descended_at + self._liveness.quiet:
             self._descents = 0
         if depth < math.inf and self._descents < _DESCENTS:
-            # Growing deeper may cost us our children, and far deeper nodes may be our offspring.
+            # Growing deeper may cost us our children, and far deeper nodes may be our descendants.
             deepest = depth + HOP if children else math.inf
-            score, link = self._among(now, [link for link in kin if link.depth <= deepest])
+            score, link = self._among(now, [link for link in same_tree if link.depth <= deepest])
             if (score := score + HOP * len(children)) < best[0]:
                 return score, link
         return best

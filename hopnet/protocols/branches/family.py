@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from hopnet.protocols.branches.relative import Relative
-from hopnet.protocols.branches.voice import Voice
+from hopnet.protocols.branches.sender import Sender
 from hopnet.protocols.neighbours.discovery import Discovering
 from hopnet.protocols.neighbours.liveness import Liveness
 from hopnet.protocols.neighbours.neighbour import find, short
@@ -16,7 +16,7 @@ class Family(Discovering):
     def start(self, now: float) -> None:
         self.period: float = self.settings["period"]
         self.liveness = Liveness(self.settings, self.rng)
-        self.voice = Voice(self.period, self.liveness.quiet, self.rng)
+        self.sender = Sender(self.period, self.liveness.quiet, self.rng)
         self.links = [Relative(*each) for each in enumerate(self.neighbours)]
         self.parent: Relative | None = None
         self.children: dict[Relative, None] = {}
@@ -37,8 +37,8 @@ class Family(Discovering):
     def hear_probe(self, now: float, link: Relative, probed: bytes) -> None:
         if find(probed, short(self.address)) is not None:
             if link is not self.parent:
-                self.voice.owed[link] = None
-            self.voice.soon(now)
+                self.sender.owed[link] = None
+            self.sender.soon(now)
         for other in self.family():
             if find(probed, short(other.address)) is not None:
                 other.missed_at = now
@@ -53,5 +53,5 @@ class Family(Discovering):
             if not (link.up or link.heard_lately(now, self.liveness)):
                 link.away = True
                 if link.due == math.inf and now > link.heard_at + 8 * link.promise:
-                    self.voice.owed.pop(link, None)
+                    self.sender.owed.pop(link, None)
                     self.forget(link.index)

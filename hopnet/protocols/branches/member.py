@@ -20,8 +20,8 @@ from hopnet.protocols.branches.candidacy import Candidacy
 from hopnet.protocols.branches.choice import HOP, Choice, cost, merit
 from hopnet.protocols.branches.family import Family
 from hopnet.protocols.branches.messages import (
-    ADRIFT,
     BUSY,
+    DETACHED,
     GONE,
     LOSSY,
     PARTIAL,
@@ -39,7 +39,7 @@ _CALLS, _ABSENT = 3, 0.45  # a node speaks again while this share of its neighbo
 HARSH = 0.5  # a general loss above this
 _SURVEY = 11  # times `patience`
 _EVIDENCE = 8  # messages
-_POOR, _KNOCKS = 0.3, 2  # a child that is heard so poorly is taken only if it insists
+_POOR, _JOIN_REQUESTS = 0.3, 2  # a child that is heard so poorly is taken only if it insists
 _UNHEARD_MOVE = 0.02  # the accepted chance that an old parent misses every word of a move
 
 
@@ -63,7 +63,7 @@ class Member(Family):
     def lost_child(self, now: float, report: Report) -> None:
         """The child that made this report is one no longer."""
 
-    def heard_kin(self, now: float, link: Relative, parts: Parts) -> None:
+    def heard_same_tree(self, now: float, link: Relative, parts: Parts) -> None:
         """A message with an edition, from anyone in this tree."""
 
     def news(self, now: float, report: Report | None, beat: bool) -> tuple[int, Parts]:
@@ -89,7 +89,7 @@ class Member(Family):
     def report(self, now: float, report: Report) -> None:
         self.sent, self._checksum = report, report.checksum(self.address)
         if link := self.parent:
-            self.held, self._resend, self.voice.at = False, True, now
+            self.held, self._resend, self.sender.at = False, True, now
             if not link.probes:
                 link.due = now + self.liveness.patience
                 self.liveness.watch(link)
@@ -104,7 +104,7 @@ class Member(Family):
             self._join_at,
             self._call_at,
             self._survey_at,
-            self.voice.next_at(),
+            self.sender.next_at(),
             self.liveness.check_at,
             self.own_deadline(),
         )
@@ -121,21 +121,21 @@ class Member(Family):
 
     def receive(self, now: float, link: int, message: Message) -> None:
         (serial, flags, promise, name, depth, parent), parts = messages.unpack(message)
-        peer, voice = self.links[link], self.voice
+        peer, sender = self.links[link], self.sender
         if not peer.is_newest(now, serial, self.liveness, self.young):
             return
         if peer.parent != parent and self.parent and peer.parent == self.parent.address:
             self.parent.missed_at = now
         peer.name, peer.depth, peer.parent, peer.flags = name, depth, parent, flags
         peer.edition = parts.edition or peer.edition
-        same = promise == voice.promise
+        same = promise == sender.promise
         peer.promise = self.liveness.quiet if same else messages.promised(promise)
         claims_us = parent == self.address
         if flags & LOSSY:
             self.lossy = True
         elsewhere = not (claims_us or peer.up or peer.deaf or parts.probed or flags & GONE)
         if elsewhere and self.parent and peer.name == self.name and not parts.edition:
-            voice.tell_at = math.inf  # most messages: between two others of our tree
+            sender.tell_at = math.inf  # most messages: between two others of our tree
             return
         if peer.deaf and (claims_us or find(parts.tokens, token(self.address, serial)) is not None):
             peer.hears_us()
@@ -147,24 +147,28 @@ class Member(Family):
             self._hear_higher(now, peer)
         if peer is self.parent:
             self._hear_parent(now, peer, parts.tokens)
-        kin = peer.name == self.name
-        if kin and claims_us and not (self.joining or self._is_above(peer)):
-            if peer.report or peer.knocks >= _KNOCKS or self.liveness.delivery(peer) >= _POOR:
+        same_tree = peer.name == self.name
+        if same_tree and claims_us and not (self.joining or self._is_above(peer)):
+            if (
+                peer.report
+                or peer.join_requests >= _JOIN_REQUESTS
+                or self.liveness.delivery(peer) >= _POOR
+            ):
                 self.heard_child(now, peer, parts)
             else:  # it will probably find a better parent, and we might never hear of that
-                peer.knocks += 1
+                peer.join_requests += 1
         elif peer.report:
             self._disown(now, peer)
         elif claims_us:
-            voice.soon(now)  # it has joined us on old news
-        if kin:
-            voice.tell_at = math.inf
-            if not (self.parent or self.is_root or flags & ADRIFT or peer.deaf):
+            sender.soon(now)  # it has joined us on old news
+        if same_tree:
+            sender.tell_at = math.inf
+            if not (self.parent or self.is_root or flags & DETACHED or peer.deaf):
                 self._plan_to_join(now, peer)
             if parts.edition:
-                self.heard_kin(now, peer, parts)
-        elif peer.name < self.name and not self.joining and voice.tell_at == math.inf:
-            voice.tell_at = now + self.period * self.rng.uniform(1, 3)
+                self.heard_same_tree(now, peer, parts)
+        elif peer.name < self.name and not self.joining and sender.tell_at == math.inf:
+            sender.tell_at = now + self.period * self.rng.uniform(1, 3)
         self.arm()
 
     def timer(self, now: float) -> None:
@@ -183,14 +187,14 @@ class Member(Family):
         if now >= self._call_at:
             self._call_again(now)
         self.act(now)
-        if probed or now >= self.voice.next_at():
+        if probed or now >= self.sender.next_at():
             self._speak(now, probed)
         self.arm()
 
     def leave(self, now: float) -> None:
         # Outside any tree: its children become orphans, and its parent lets it go.
-        serial, self.voice.sent = self.voice.sent % SERIALS, self.voice.sent + 1
-        self.send(0, serial, ADRIFT | GONE, self.voice.promise, 0, self.address, 0, self.address)
+        serial, self.sender.sent = self.sender.sent % SERIALS, self.sender.sent + 1
+        self.send(0, serial, DETACHED | GONE, self.sender.promise, 0, self.address, 0, self.address)
 
     # Trees.
 
@@ -208,13 +212,13 @@ class Member(Family):
         self._flags = 0  # of our newest message
         self._choice = Choice(self.address, self.liveness)
         self._candidacy.at = self._join_at = self._call_at = self._survey_at = math.inf
-        self.voice.hush()
+        self.sender.hush()
         self.entered()
 
     def _stand(self, now: float) -> None:
-        first = not self.voice.sent
+        first = not self.sender.sent
         self._enter((self._candidacy.stand(now, self.name[0]), self.address))
-        self.voice.at = now
+        self.sender.at = now
         if first:
             self._survey_at = now + _SURVEY * self.liveness.patience
         self._arrive(now)
@@ -230,7 +234,7 @@ class Member(Family):
         # On harsh links most neighbours are never heard, however often they are called.
         futile = self.discovers or self._surveyed
         if absent > _ABSENT * len(self.links) and not futile:
-            self.voice.at, self.lossy = now, True
+            self.sender.at, self.lossy = now, True
             if self._calls:
                 self._call_at = now + 1.5 * self.liveness.patience
 
@@ -238,7 +242,7 @@ class Member(Family):
         if link.deaf:
             # Taking a name from one who cannot hear us would end in yet another generation.
             self.liveness.court(now, link)
-        elif link.flags & ADRIFT:
+        elif link.flags & DETACHED:
             pass
         elif link.name[1] == self.address:  # from before we restarted
             self.name = link.name
@@ -262,16 +266,16 @@ class Member(Family):
         """Take the best parent that there is, if it is clearly better than the present one."""
         old, live = self.parent, self.liveness
         live.assess(known := self.relatives())
-        kin = [link for link in known if link.name == self.name]
+        same_tree = [link for link in known if link.name == self.name]
         depth = math.inf if self.joining else self.depth
-        score, new = self._choice.best(now, kin, depth, self.children)
+        score, new = self._choice.best(now, same_tree, depth, self.children)
         if old:
             if new is old or score + 2 * HOP > merit(old, live):
                 return
             old.abandon()
             # It may hold our report, and counts us twice until it hears that we have moved.
             loss = min(0.9, max(0.01, 1 - live.delivery(old)))
-            self.voice.echoes = min(8, math.ceil(math.log(_UNHEARD_MOVE) / math.log(loss)))
+            self.sender.echoes = min(8, math.ceil(math.log(_UNHEARD_MOVE) / math.log(loss)))
         self.parent = new
         if new is None:
             if self._candidacy.at == math.inf:
@@ -295,8 +299,8 @@ class Member(Family):
             self.held = self._proven = True
             link.reach, link.doubt, link.failures = link.answered(), 0.0, 0
             self.liveness.expect(now, link, link.promise)
-            if self._flags & ADRIFT:
-                self.voice.soon(now)  # others may be waiting to join us
+            if self._flags & DETACHED:
+                self.sender.soon(now)  # others may be waiting to join us
         elif self.held and self.sent:
             # Among a hub's many tokens, one may have matched by chance. Then it holds no report.
             lacking = find(tokens, token(self.address, link.serial)) is not None
@@ -334,7 +338,7 @@ class Member(Family):
                 overdue.remove(parent)
                 parent.due = now + live.patience * min(8, 1.2 ** min(12, parent.probes))
                 live.watch(parent)
-                self._resend, self.voice.at, self.lossy = True, now, True
+                self._resend, self.sender.at, self.lossy = True, now, True
             missed = parent.missed_at > parent.heard_at and live.loss < HARSH
             if missed and parent.address == self.name[1]:
                 # Others miss the root too, so a search for a way to it would only cost.
@@ -348,23 +352,23 @@ class Member(Family):
     # Speaking.
 
     def _speak(self, now: float, probed: list[Relative]) -> None:
-        voice, parent = self.voice, self.parent
+        sender, parent = self.sender, self.parent
         if self.joining:
-            voice.hush()
+            sender.hush()
             return
-        beat = now >= voice.beat_at
+        beat = now >= sender.beat_at
         self.lossy |= self.liveness.loss > 0
-        adrift = parent.probes > (0 if self.held else 2) if parent else not self.is_root
+        detached = parent.probes > (0 if self.held else 2) if parent else not self.is_root
         if parent and not self._proven and self._surveyed:
             # A link that was heard once or twice may be hopeless. Nobody should build on it yet.
-            adrift |= parent.expected - parent.missed < _EVIDENCE
+            detached |= parent.expected - parent.missed < _EVIDENCE
         flags, parts = self.news(now, self.sent if self._resend and parent else None, beat)
-        self._flags = flags = flags | LOSSY * self.lossy | ADRIFT * adrift
+        self._flags = flags = flags | LOSSY * self.lossy | DETACHED * detached
         self._resend = False
         place = (*self.name, self.depth, parent.address if parent else self.address)
         if probed:
             parts = parts._replace(probed=shorts(link.address for link in probed))
-        for message in voice.say(now, flags, place, parts, self.children):
+        for message in sender.say(now, flags, place, parts, self.children):
             self.send(*message)
         if beat:
             self.tidy(now)

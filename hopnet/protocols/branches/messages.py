@@ -34,7 +34,7 @@ BUSY = 1  # "my subtree is still growing; do not report yet"
 MEANLESS = 2  # "I have no mean from this tree"
 LOSSY = 4  # "messages get lost at or below me"
 PARTIAL = 8  # "these are not the tokens of all my children"
-ADRIFT = 16  # "I have no parent, or doubt it; do not join me"
+DETACHED = 16  # "I have no parent, or doubt it; do not join me"
 GONE = 32  # "I am shutting down"
 
 # With these, a message of scalar readings fits the 116 bytes of one 802.15.4 frame.

@@ -21,7 +21,7 @@ class Relative(Neighbour):
         "edition",
         "failures",
         "flags",
-        "knocks",
+        "join_requests",
         "missed_at",
         "name",
         "parent",
@@ -35,7 +35,9 @@ class Relative(Neighbour):
         self.address = address
         self.serial = -1
         self.name = NO_TREE
-        self.depth = self.parent = self.flags = self.checksum = self.knocks = self.edition = 0
+        self.depth = self.parent = self.flags = self.checksum = self.join_requests = (
+            self.edition
+        ) = 0
         # Like `reach`, from tries that are unanswered yet. It must not earn the link more tries.
         self.doubt = 0.0
         self.failures = 0  # how often in a row we have left it for want of an answer

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from hopnet.errors import InputError
-from hopnet.graph import MAX_NODES
+from hopnet.network.graph import MAX_NODES
 from launcher.inputs.networks.draft import Draft
 from launcher.inputs.tables.rows import SPACES, attributes_in, cells_of, rows_of, without_comments
 from launcher.inputs.tables.table import Table, parse_table

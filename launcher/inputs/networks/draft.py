@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import MAX_LINKS, MAX_NODES, Floats, Graph, Ints
+from hopnet.network.graph import MAX_LINKS, MAX_NODES, Floats, Graph, Ints
 from launcher.inputs.networks.geometry import Layout, flat_map
 from launcher.inputs.networks.links import Links
 from launcher.inputs.networks.quality import QUALITY_NAMES, is_dead, losses

@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import MAX_LINKS, Floats, Ints, parts
+from hopnet.network.graph import MAX_LINKS, Floats, Ints, parts
 
 EARTH_RADIUS_KM = 6371.0088  # the IUGG mean radius
 

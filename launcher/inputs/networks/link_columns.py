@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import parts
+from hopnet.network.graph import parts
 from launcher.inputs.networks.draft import Draft
 from launcher.inputs.networks.quality import QUALITY_NAMES
 from launcher.inputs.tables.rows import SPACES

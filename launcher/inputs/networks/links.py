@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from hopnet.graph import Floats, Ints
+from hopnet.network.graph import Floats, Ints
 from launcher.inputs.text.decoding import counted
 
 

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import Floats, Ints
+from hopnet.network.graph import Floats, Ints
 from launcher.inputs.networks.draft import Draft
 from launcher.inputs.tables.header import trimmed
 from launcher.inputs.tables.table import Table

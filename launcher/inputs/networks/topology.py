@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import Graph, Ints, parts
+from hopnet.network.graph import Graph, Ints, parts
 from launcher.inputs.networks.geometry import Layout
 from launcher.inputs.recordings.forms import Trace, Tracks
 from launcher.inputs.text.decoding import counted, listed, shown

@@ -12,7 +12,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import Floats, Ints
+from hopnet.network.graph import Floats, Ints
 from launcher.inputs.recordings.forms import JUMP, MAX_CHANGES, Series, Tracks, runs
 
 _BATCH = 50_000

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hopnet.graph import Floats, Ints
+from hopnet.network.graph import Floats, Ints
 from launcher.inputs.text.dates import Clock
 
 MAX_CHANGES = 20_000_000

@@ -10,7 +10,7 @@ from itertools import chain, islice
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import MAX_NODES, Floats, Graph, Ints
+from hopnet.network.graph import MAX_NODES, Floats, Graph, Ints
 from launcher.inputs.networks.topology import Topology
 from launcher.inputs.recordings.forms import MAX_CHANGES, Series, Trace, differs
 from launcher.inputs.tables.header import trimmed

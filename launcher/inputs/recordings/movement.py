@@ -11,7 +11,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from hopnet.errors import InputError
-from hopnet.graph import MAX_NODES, Floats, Graph
+from hopnet.network.graph import MAX_NODES, Floats, Graph
 from launcher.inputs.networks.topology import Topology
 from launcher.inputs.recordings.forms import JUMP, Tracks
 from launcher.inputs.text.decoding import TextFile, at, quoted, shown

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from hopnet.errors import InputError, suggestion
-from hopnet.graph import MAX_LINKS
+from hopnet.network.graph import MAX_LINKS
 from launcher.inputs.tables.header import commented_header, find_start, trimmed, usual_width
 from launcher.inputs.tables.rows import SPACES, cells_of, find_separator, rows_of, without_comments
 from launcher.inputs.text.decoding import TextFile, at, counted, listed, quoted, shown

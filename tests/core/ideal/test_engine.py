@@ -138,7 +138,8 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     environment |= {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
     code = """if True:
         import numpy as np
-        from hopnet import experiment, graph, ideal
+        from hopnet.network import graph
+        from hopnet import experiment, ideal
         pair = graph.Graph(["a", "b"], np.array([[0, 1]]))
         outcome = ideal.run(experiment.Experiment(pair, np.array([1.0, 2.0]), "pa", {}))
         print(ideal.__file__, outcome.estimates.tolist())

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from hopnet import InputError
-from hopnet.faults import Event, Faults, NodeFaults
+from hopnet.experiment.tracking import Tracker
+from hopnet.network.faults import Event, Faults, NodeFaults
 from hopnet.sim import Simulator
-from hopnet.tracking import Tracker
 from tests.support import experiment, sim
 
 # The mean is 1. The worst error is 2 until 1 s, 1 until 3 s, and 0 from then on.

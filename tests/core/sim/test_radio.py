@@ -9,7 +9,7 @@ import pytest
 from benchmarks.ns3 import in_hopnet
 from hopnet import Protocol
 from hopnet.errors import InputError
-from hopnet.recording import LinkChanges, Recording
+from hopnet.network.recording import LinkChanges, Recording
 from hopnet.sim import Simulator, simulate
 from hopnet.sim.air import Air
 from launcher.runs.summary import summarise
@@ -119,7 +119,7 @@ def test_carrier_sense_does_not_see_a_hidden_terminal():
     # A frame of 116 bytes lasts 4.3 ms, and a first backoff at most 2.3 ms.
     script = {node: [(1 + at / 10, 116) for at in range(80)] for node in (0, 2)}
     assert Played(script, 3, radio=IEEE).senders[1] == []
-    # In earshot of each other, they collide only when both draw the same one of 8 backoffs.
+    # In range of each other, they collide only when both draw the same one of 8 backoffs.
     heard = Played(script, 3, "complete", radio=IEEE).senders[1]
     assert len(heard) / 160 == pytest.approx(7 / 8, abs=0.1)
 
@@ -207,7 +207,7 @@ def test_interference_follows_recorded_links():
 def test_energy_is_power_times_the_time_in_each_state():
     power = {"volts": 2, "send_ma": 100, "receive_ma": 10, "listen_ma": 1}
     event = [{"at": 4, "action": "crash", "node": 3}]
-    # Node 1 has a frame in earshot from 1 s to 1.05 s + FRAME, and again at 5 s.
+    # Node 1 has a frame in range from 1 s to 1.05 s + FRAME, and again at 5 s.
     run = Played({0: [(1, 38)], 2: [(1.05, 38), (5, 38)]}, 4, radio=LORA | power, event=event)
     sending, receiving = np.array([[1, 0, 2, 0], [0, 2 + 0.05 / FRAME, 0, 1]]) * FRAME
     joules = 0.2 * sending + 0.02 * receiving
@@ -221,9 +221,11 @@ def test_energy_is_power_times_the_time_in_each_state():
 def test_airtime_is_the_sum_over_the_captured_datagrams():
     made = experiment(protocol={"name": "tree"}, radio=IEEE, stop={"after": 60})
     outcome = simulate(replace(made, capture=True, traced=False))
-    unsent = {heard.datagram for heard in outcome.tape.heard if heard.copies[0][0] == heard.sender}
+    unsent = {
+        heard.datagram for heard in outcome.capture.heard if heard.copies[0][0] == heard.sender
+    }
     airtime = np.zeros(100)
-    for number, (_, sender, datagram) in enumerate(outcome.tape.sent):
+    for number, (_, sender, datagram) in enumerate(outcome.capture.sent):
         airtime[sender] += (len(datagram) + 17) * 32e-6 * (number not in unsent)
     assert outcome.radio.airtime == pytest.approx(airtime)
     heard = [airtime[others].sum() for others in made.graph.neighbours]

@@ -6,7 +6,7 @@ import msgpack
 import psutil
 import pytest
 
-from hopnet.live.multicast import group_of
+from hopnet.runtime.multicast import group_of
 from launcher.cluster.live_run import LiveRun
 from tests.support import experiment
 
@@ -34,10 +34,12 @@ async def test_a_flood_of_junk_is_counted_and_changes_nothing():
         await run.start()
         workers = [psutil.Process(worker.process.pid) for worker in run.workers]
         before = [worker.memory_info().rss for worker in workers]
-        with run.air.sender() as sender:
+        with run.segment.sender() as sender:
             sender.setblocking(True)
             for sent in range(COUNT):
-                sender.sendto(junk(rng, run.run_id, sent % 4), (group_of(sent % 4), run.air.port))
+                sender.sendto(
+                    junk(rng, run.run_id, sent % 4), (group_of(sent % 4), run.segment.port)
+                )
                 if sent % 200 == 0:
                     await asyncio.sleep(0.001)
         dropped = run.judge.dropped

@@ -1,6 +1,6 @@
 from array import array
 
-from hopnet.judge import Judge
+from hopnet.experiment.judge import Judge
 from hopnet.live.control import Report
 from launcher.cluster.monitor import Monitor
 from tests.support import experiment

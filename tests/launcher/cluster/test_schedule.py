@@ -17,8 +17,8 @@ import psutil
 import pytest
 
 from hopnet import Cluster, InputError, Protocol, run
-from hopnet.recording import LinkChanges, ReadingChanges, Recording
-from launcher.cluster import pulse, timeline
+from hopnet.network.recording import LinkChanges, ReadingChanges, Recording
+from launcher.cluster import stalls, timeline
 from launcher.cluster.live_run import LiveRun, run_cluster
 from tests.support import experiment, until
 
@@ -95,8 +95,8 @@ async def test_stopped_workers_are_not_blamed_on_the_time_limit():
 def test_the_launchers_clock_leaves_out_a_stall_but_not_its_own_work(monkeypatch):
     clocks = {"monotonic": 100.0, "thread_time": 0.0}
     for name in clocks:
-        monkeypatch.setattr(pulse, name, lambda name=name: clocks[name])
-    beat = pulse.Pulse()
+        monkeypatch.setattr(stalls, name, lambda name=name: clocks[name])
+    beat = stalls.StallDetector()
     clocks.update(monotonic=103, thread_time=2)
     assert (beat.awake(), beat.longest) == (103, 0)
     clocks.update(monotonic=110)

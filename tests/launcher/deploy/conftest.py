@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from hopnet.live.multicast import reserve_port
+from hopnet.runtime.multicast import reserve_port
 from tests.launcher.deploy.rig import Running, Segment
 from tests.support import NAMESPACES, until
 

@@ -5,10 +5,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from hopnet.live.interface import Attachment
-from hopnet.live.lone import LoneNode
-from hopnet.live.multicast import Air, group_of, reserve_port
-from hopnet.live.status import CALLS, REPORTS, address_of
+from hopnet.host.node import HostNode
+from hopnet.host.status import ANNOUNCEMENTS, REPORTS, address_of
+from hopnet.host.udp import UdpTransport
+from hopnet.runtime.multicast import Segment, group_of, reserve_port
 from launcher.deploy import settings
 from tests.compatibility import released
 from tests.launcher.deploy.rig import KEY
@@ -19,7 +19,7 @@ class Site:
     """One port. `told` holds every trouble that any of its nodes has ever had."""
 
     def __init__(self, stack):
-        self.air = Air(stack.enter_context(reserve_port()).getsockname()[1])
+        self.segment = Segment(stack.enter_context(reserve_port()).getsockname()[1])
         self.told, self._nodes = set(), []
         stack.callback(lambda: [self.stop(node) for node in list(self._nodes)])
 
@@ -27,7 +27,9 @@ class Site:
         listing = {"neighbours": [neighbours]} if neighbours else {"discover": True}
         given = settings.gather(None, {"id": name, "reading": reading, **listing, **options})
         host = settings.host_of(given, [f"protocol.name={protocol}"])
-        self._nodes.append(node := LoneNode(host, self.air, key and key.encode(), self._collect))
+        self._nodes.append(
+            node := HostNode(host, self.segment, key and key.encode(), self._collect)
+        )
         return node
 
     def stop(self, node):
@@ -120,7 +122,7 @@ async def test_mistakes_in_lists_and_ids(site):
 async def test_a_host_of_the_release_is_diagnosed_from_its_datagrams(site, start, tmp_path):
     here, old = site(), released.unpack(tmp_path)
     a = here.node("a", "b,c,d,e")
-    common = [f"--port={here.air.port}", "--reading=1"]
+    common = [f"--port={here.segment.port}", "--reading=1"]
     await asyncio.gather(
         start("--id=b", "--neighbours=a", *common, tree=old, key=KEY.upper()),
         start("--id=c", "--neighbours=a", *common, "--set=protocol.name=aha", tree=old),
@@ -148,7 +150,7 @@ async def test_restarts_and_a_second_network_raise_no_alarm_and_then_all_is_sile
     await reach(others, 20)
 
     heard, clock = [], asyncio.get_running_loop().time
-    ear = Attachment(here.air, [CALLS, REPORTS], lambda *frame: heard.append(clock()))
+    ear = UdpTransport(here.segment, [ANNOUNCEMENTS, REPORTS], lambda *frame: heard.append(clock()))
     began = clock()
     await until(lambda: clock() > max([began, *heard]) + 3)
     ear.close()
@@ -157,18 +159,18 @@ async def test_restarts_and_a_second_network_raise_no_alarm_and_then_all_is_sile
 
 async def test_a_recording_makes_no_neighbour_and_no_twin(site):
     here, tape = site(), []
-    groups = [CALLS, group_of(address_of("b"))]
-    ear = Attachment(here.air, groups, lambda group, frame, host: tape.append((group, frame)))
+    groups = [ANNOUNCEMENTS, group_of(address_of("b"))]
+    ear = UdpTransport(here.segment, groups, lambda group, frame, host: tape.append((group, frame)))
     a, b = here.node("a", ""), here.node("b", "", "3")
     await reach([a, b], 2)
     ear.close()
     here.stop(a)
     here.stop(b)
     a = here.node("a", "")
-    with here.air.sender() as player:
+    with here.segment.sender() as player:
         for _ in range(8):
             for group, frame in tape[:60]:
-                player.sendto(frame, (group, here.air.port))
+                player.sendto(frame, (group, here.segment.port))
             await asyncio.sleep(0.4)
     assert a.status().invalid > 0
     assert (a.status().estimate, a.status().neighbours) == (1, ())

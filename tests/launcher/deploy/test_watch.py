@@ -2,7 +2,7 @@
 
 import json
 
-from hopnet.live.status import Frames, Report, Status
+from hopnet.host.status import Frames, Report, Status
 from hopnet.values import Vector
 from launcher.deploy.survey import Survey
 from launcher.deploy.table import draw
@@ -17,7 +17,7 @@ def status(name, value=1.0, neighbours=(), troubles=()):
 
 
 def ask(survey, now, *statuses, leaving=False):
-    token = FRAMES.read(survey.question(now)).body.token
+    token = FRAMES.read(survey.query(now)).body.token
     frames = [FRAMES.write(Report(each, leaving, (token,))) for each in statuses]
     for frame in frames:
         survey.hear(now, frame, "192.0.2.1")

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from hopnet.errors import InputError
-from hopnet.graph import Graph
+from hopnet.network.graph import Graph
 from launcher.inputs import Topology, connect, read_readings, read_topology
 from launcher.inputs.networks import geometry
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from hopnet.faults import Event
+from hopnet.network.faults import Event
 from launcher.report import write_report
 from tests.launcher.saved_runs import captured, eventful, halving, save, unusual, walking
 

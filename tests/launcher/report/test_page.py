@@ -7,9 +7,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from hopnet.errors import InputError
-from hopnet.graph import Graph
-from hopnet.outcome import Settled, Tracking
-from hopnet.recording import LinkChanges, Movement
+from hopnet.experiment.outcome import Settled, Tracking
+from hopnet.network.graph import Graph
+from hopnet.network.recording import LinkChanges, Movement
 from launcher.report import playback, series, write_report
 from launcher.report.placement import place
 from launcher.runs.reading import load

@@ -8,8 +8,9 @@ import msgpack
 import numpy as np
 import pytest
 
-from hopnet import VALUE, Protocol, capture
-from hopnet.capture import Fate
+from hopnet import VALUE, Protocol
+from hopnet.runtime import capture
+from hopnet.runtime.capture import Fate
 from hopnet.sim import simulate
 from launcher.runs.reading import load
 from launcher.runs.summary import warnings

@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from hopnet.errors import InputError, RunError
-from hopnet.faults import Event, Faults
+from hopnet.network.faults import Event, Faults
 from hopnet.values import Vector
 from launcher.report import write_report
 from launcher.runs import writing

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hopnet.errors import InputError
-from hopnet.graph import Graph
-from hopnet.recording import LinkChanges
+from hopnet.network.graph import Graph
+from hopnet.network.recording import LinkChanges
 from hopnet.sim import simulate
 from launcher.runs.reading import load
 from launcher.runs.recording import link_history

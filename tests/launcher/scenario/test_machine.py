@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from hopnet.faults import Faults, LinkFaults, NodeFaults
+from hopnet.network.faults import Faults, LinkFaults, NodeFaults
 from launcher.scenario import machine
 
 V1 = "cgroup cgroup rw,cpu,cpuacct"

@@ -1,6 +1,5 @@
 import networkx as nx
 from gifts import Gifts
-
 from hopnet import VALUES, Choice, Conditions, InputError, Message, Number, RunError, Value, Vector
 from launcher import Result, run
 

@@ -1,0 +1,173 @@
+"""Whom a host listens to, and why a neighbour is missing. Like a protocol, it does no I/O.
+
+A host hears only the groups that it has joined, so hosts that are set up wrongly, or are strangers,
+would never meet. So they announce themselves, in one group that all have joined:
+
+- A host announces itself as it starts, and while it waits for a neighbour or sees something wrong.
+  It answers an announcement that concerns it. So a sound network is silent.
+- Hosts listen to each other if both list the other, or if either discovers. Listening is not yet a
+  link: the sender must still be authenticated, and the protocol must bring the link up.
+- Parts that have never met are both sound. For their sake, one of the hosts that discover announces
+  itself every `_SLOW` seconds.
+"""
+
+import math
+import random
+from collections import deque
+from collections.abc import Mapping
+
+from hopnet.host import warnings
+from hopnet.host.status import Announcement, Frames, Heard, pack_addresses
+from hopnet.host.warnings import GRACE, Findings, Subject, Waits
+from hopnet.protocols.neighbours.discovery import MAX_NEIGHBOURS
+
+_GAP = 0.5  # between a host's announcements, at least
+_SLOW = 30.0
+_OPENING = 6  # announcements at a start, some of which may be lost
+
+
+class Peers:
+    def __init__(
+        self, own: Announcement, listed: Mapping[int, str], frames: Frames, open_: bool
+    ) -> None:
+        """`open_` says whether the protocol can take a neighbour that is not listed."""
+        self.names = dict(listed)  # all that this host listens to
+        self.own = own._replace(listens=pack_addresses(listed))
+        self.findings = Findings()
+        self._listed, self._frames, self._open = listed, frames, open_
+        self._up: set[int] = set()
+        self._met: set[int] = set()  # have been up
+        self._hints: dict[int, str] = {}  # why a listed neighbour may not have been
+        self._elsewhere: dict[int, str] = {}  # their namesakes on other networks
+        self._expected: dict[int, float] = {}  # when each was last a stranger to us, or we to it
+        self._waits = Waits()
+        self._echoes: deque[bytes] = deque(maxlen=32)
+        self._owed = _OPENING
+        self._shown_at = self._covered_at = -math.inf
+        self._slow = _SLOW * random.uniform(0.9, 1.1)
+
+    def start_again(self) -> None:
+        """The host is on a new interface, and perhaps among other hosts."""
+        self._owed, self._waits = _OPENING, Waits()
+
+    def heard_from(self, address: int) -> None:
+        """A datagram of the protocol has come from this neighbour."""
+        if address in self._listed:
+            self._hints.setdefault(address, f"neighbour {self._listed[address]!r} {_ONE_WAY}")
+
+    def refused(self, now: float, address: int, host: str, kind: str, text: str) -> None:
+        """A datagram has shown what is wrong. Such may be too rare to keep a finding alive."""
+        self.findings.add(now, (kind, address), host, text, guess=True)
+        if address in self._listed:
+            self._hints[address] = text
+
+    def update(self, now: float, up: set[int]) -> None:
+        self._up = up
+        self._met |= up & self._listed.keys()
+        lacking = [("silent", address) for address in self._listed.keys() - self._met]
+        self._waits.update(now, lacking if up else [*lacking, ("alone", 0)])
+
+    def announcement(self, now: float) -> Announcement | None:
+        """The announcement to send now, if one is due."""
+        if now - self._shown_at < _GAP:
+            return None
+        expecting = any(now - at < GRACE and a not in self._up for a, at in self._expected.items())
+        eager = self._owed or self.findings or expecting or self._waits.any_within(now, GRACE)
+        seeking = self.own.discovers or self._waits.longer(now, GRACE)
+        if not (eager or (seeking and now - max(self._shown_at, self._covered_at) >= self._slow)):
+            return None
+        echoes = tuple(self._echoes)
+        self._echoes.clear()
+        self._shown_at, self._owed = now, max(0, self._owed - 1)
+        return self.own._replace(token=self._frames.token(now), echoes=echoes)
+
+    def take(self, now: float, announcement: Announcement, heard: Heard, host: str) -> None:
+        own, peer, who = self.own, announcement.address, f"host {announcement.id!r} at {host}"
+        if not 0 <= peer < 2**32 or len(announcement.token) > 16:
+            return
+        if heard.network != self._frames.network:
+            if peer in self._listed and announcement.lists(own.address):
+                self._elsewhere[peer] = f"; a {who} is on the network {heard.network!r}"
+            return
+        strangers = own.discovers or announcement.discovers
+        if not strangers and heard.genuine and peer not in self._listed:
+            self._drop(peer)  # it may once have discovered
+        if not (
+            strangers
+            or peer in self.names
+            or peer == own.address
+            or announcement.lists(own.address)
+        ):
+            self.findings.clear(peer, host)
+        elif not heard.genuine:
+            self.findings.add(now, ("key", peer), host, f"{who} {self._frames.key_fault(heard)}")
+        elif peer == own.address:
+            self._suspect(
+                now, announcement, host, "twin", warnings.twin(own, announcement.id, host)
+            )
+        elif fault := warnings.disagreement(self.own, announcement, who):
+            self.findings.clear(peer, host, but=fault[0])
+            self._suspect(now, announcement, host, *fault)
+        elif peer in self.names or (self._open and self._make_room(now)):
+            self.findings.clear(peer, host)
+            self._welcome(now, announcement)
+        elif self._open:
+            full = f"{who} is left out: this node has the most neighbours, {MAX_NEIGHBOURS}"
+            self.findings.add(now, ("full", 0), host, full, guess=True)
+
+    def troubles(self, now: float, silence_explained: bool) -> dict[Subject, str]:
+        found = self.findings.standing(now)
+        explained = {peer for _, peer in found}
+        for kind, peer in [] if silence_explained else self._waits.longer(now, GRACE):
+            if kind == "alone":
+                found[kind, peer] = _ALONE + (_UNDISCOVERED if self.own.discovers else "")
+            elif peer not in explained:
+                silent = f"neighbour {self._listed[peer]!r} {_SILENT}"
+                found[kind, peer] = self._hints.get(peer) or silent + self._elsewhere.get(peer, "")
+        return found
+
+    def _suspect(
+        self, now: float, announcement: Announcement, host: str, kind: str, text: str
+    ) -> None:
+        """Answer, and believe the announcement only if it answers one of ours."""
+        self._echoes.append(announcement.token)
+        self._owed = max(self._owed, 2)
+        if self._frames.asked_at(now, announcement.echoes) is not None:
+            self.findings.add(now, (kind, announcement.address), host, text)
+
+    def _welcome(self, now: float, announcement: Announcement) -> None:
+        peer = announcement.address
+        if peer not in self.names or not announcement.lists(self.own.address):
+            self._expected[peer] = now
+            self._owed = max(self._owed, 1)
+            self.names.setdefault(peer, announcement.id)
+            self.own = self.own._replace(listens=pack_addresses(self.names))
+        elif announcement.discovers and peer in self._up and self.own.discovers:
+            self._covered_at = now
+
+    def _make_room(self, now: float) -> bool:
+        if len(self.names) >= MAX_NEIGHBOURS:
+            for peer in self.names.keys() - self._listed.keys() - self._up:
+                if now - self._expected[peer] >= GRACE:
+                    self._drop(peer)
+        return len(self.names) < MAX_NEIGHBOURS
+
+    def _drop(self, peer: int) -> None:
+        if self.names.pop(peer, None) is not None:
+            del self._expected[peer]
+            self.own = self.own._replace(listens=pack_addresses(self.names))
+
+
+_SILENT = (
+    "has never been heard: it is not running, its id is mistyped in --neighbours, or it is on "
+    "another segment, port or network"
+)
+_ONE_WAY = (
+    "is heard, but the link does not come up: it does not list this node, does not hear it, or "
+    "has another number of columns"
+)
+_ALONE = "this node is cut off: no neighbour is up, so its estimate is only its own reading"
+_UNDISCOVERED = (
+    "; none was discovered on this segment, port and network (a host of release 0.1 must be named "
+    "in --neighbours, and must list this node)"
+)

@@ -1,0 +1,77 @@
+"""The state of the air between nodes, as events and recordings leave it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from hopnet.network.channel import CUT, Channel
+from hopnet.network.faults import Event, Faults, LinkFaults
+
+Way = tuple[int, int]
+_AS_NETWORK = LinkFaults()
+
+
+class Medium:
+    def __init__(self, faults: Faults, delivery: Mapping[Way, float] | None = None) -> None:
+        """With `delivery`, links follow a recording, and one that it lacks is out of range."""
+        self.faults = faults
+        self._sides: tuple[frozenset[int], ...] = ()
+        self._down: frozenset[Way] = frozenset()
+        self._delivery = None if delivery is None else dict(delivery)
+
+    def copy(self) -> "Medium":
+        twin = Medium(self.faults, self._delivery)
+        twin._sides, twin._down = self._sides, self._down
+        return twin
+
+    def apply(self, event: Event) -> bool:
+        """Take in an event, and say whether it concerned the medium rather than a node."""
+        match event.action:
+            case "partition":
+                self._sides += (frozenset(event.nodes),)
+            case "heal":
+                self._sides = ()
+            case "link-down" | "link-up":
+                one, other = event.nodes
+                directions = {(one, other)} if event.one_way else {(one, other), (other, one)}
+                down = event.action == "link-down"
+                self._down = self._down | directions if down else self._down - directions
+            case "links" if self._delivery is not None:
+                self._delivery.update(zip(event.ways, event.value, strict=True))
+            case "network":
+                self.faults = replace(self.faults, **event.value)
+            case "faults" if event.faults:
+                self.faults = event.faults
+            case _:
+                return event.action == "recording-ends"
+        return True
+
+    @property
+    def whole(self) -> bool:
+        """True when no link can be cut."""
+        return not (self._sides or self._down or self.faults.links) and self._delivery is None
+
+    def in_range(self, sender: int, receiver: int) -> bool:
+        return self._delivery is None or self._delivery.get((sender, receiver), 0.0) > 0
+
+    def channel(self, sender: int, receiver: int) -> Channel:
+        if (sender, receiver) in self._down:
+            return CUT
+        for side in self._sides:
+            if (sender in side) != (receiver in side):
+                return CUT
+        channel = self.faults.channel(sender, receiver)
+        if self._delivery is None or (share := self._delivery.get((sender, receiver), 0.0)) == 1:
+            return channel
+        return replace(channel, loss=1 - share * (1 - channel.loss)) if share else CUT
+
+    def joins(self, one: int, other: int) -> bool:
+        """A link counts only while messages can pass both ways.
+
+        Total loss on the whole network cuts nothing: that is a failed run, not N solved ones.
+        """
+        for way in ((one, other), (other, one)):
+            own = self.faults.links.get(way, _AS_NETWORK)
+            loss = own.measured_loss if own.loss is None else own.loss
+            if loss == 1 or self.channel(*way) is CUT:
+                return False
+        return True

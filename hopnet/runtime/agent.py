@@ -1,0 +1,59 @@
+"""One node as its driver sees it."""
+
+import math
+import random
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from hopnet.network.faults import Faults
+from hopnet.protocols.base import Message, Protocol
+from hopnet.values import Value
+
+
+class NodePlan(NamedTuple):
+    name: str
+    address: int
+    neighbours: Sequence[int]  # all that it may ever hear; a node that discovers is not told them
+    reading: Value
+    life: int = 0  # how often it has been restarted; only seeds its random source
+
+
+class Agent:
+    """A node's state machine, its clock and its timer."""
+
+    __slots__ = (
+        "address",
+        "armed",
+        "fault_rng",
+        "offset",
+        "plan",
+        "protocol",
+        "rate",
+        "receive",
+        "running",
+    )
+    protocol: Protocol
+    receive: Callable[[float, int, Message], None]
+
+    def __init__(self, plan: NodePlan, seed: int, faults: Faults) -> None:
+        self.plan = plan
+        self.address = plan.address
+        self.offset, self.rate = faults.clock(seed, plan.address)
+        self.fault_rng = random.Random(f"{seed}/faults/{plan.address}/{plan.life}")
+        self.armed = math.inf  # the local time of its entry in the driver's timers
+        self.running = False
+
+    @property
+    def settled(self) -> bool:
+        # Compared, because a protocol may use the name for a method or a count of its own.
+        return self.protocol.settled == True  # noqa: E712
+
+    def set_clock(self, now: float, offset: float, rate: float) -> None:
+        """A clock that is set back must not keep its node waiting until it has caught up."""
+        step = (offset + rate * now) - (self.offset + self.rate * now)
+        self.offset, self.rate = offset, rate
+        if step < 0 and self.protocol.steady_clock:
+            self.offset -= step
+        elif step < 0:
+            self.protocol.deadline += step
+            self.armed += step
