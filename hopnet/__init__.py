@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from hopnet.protocols.base import Message, Protocol
     from hopnet.protocols.neighbours.discovery import Discovering
     from hopnet.values import Value, Vector
-    from hopnet.wire import VALUE, VALUES
+    from hopnet.wire import VALUE, VALUES, NamedMessage, shapes_of
     from launcher.api import Cluster, Result, run
     from launcher.check import check
 else:
@@ -23,7 +23,7 @@ else:
         "protocols.base": ("Message", "Protocol"),
         "protocols.neighbours.discovery": ("Discovering",),
         "values": ("Value", "Vector"),
-        "wire": ("VALUE", "VALUES"),
+        "wire": ("VALUE", "VALUES", "NamedMessage", "shapes_of"),
     }
 
     def __getattr__(name: str) -> object:
@@ -54,6 +54,7 @@ __all__ = [
     "Duration",
     "InputError",
     "Message",
+    "NamedMessage",
     "Number",
     "Protocol",
     "Refused",
@@ -63,4 +64,5 @@ __all__ = [
     "Vector",
     "check",
     "run",
+    "shapes_of",
 ]

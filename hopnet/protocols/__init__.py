@@ -1,12 +1,13 @@
 """The table of protocols. Each is imported only when asked for, to keep workers small."""
 
+from collections.abc import Mapping
 from importlib import import_module
 
 from hopnet.errors import InputError, suggestion
 from hopnet.loading.user_code import Code, find
 from hopnet.parameters import Parameter
 from hopnet.protocols.base import Protocol
-from hopnet.wire import FIELDS
+from hopnet.wire.messages import FIELDS
 
 BUILT_IN = {
     "cha": "cha:Cha",
@@ -44,6 +45,8 @@ def load(name: str, code: Code | None = None) -> type[Protocol]:
         raise InputError(f"protocol.name: cannot load {name!r}: {cause}") from error
     if not (isinstance(found, type) and issubclass(found, Protocol)):
         raise InputError(f"protocol.name: {name!r} is not a subclass of hopnet.Protocol")
+    if not isinstance(found.shapes, Mapping):
+        raise InputError(f"{name}: shapes must be a dict, or shapes_of(Message, ...)")
     for kind, shape in found.shapes.items():
         if not (
             isinstance(kind, int)
@@ -52,7 +55,7 @@ def load(name: str, code: Code | None = None) -> type[Protocol]:
         ):
             raise InputError(
                 f"{name}: shapes[{kind!r}] must map an integer to a tuple of int, float, bytes, "
-                "str, VALUE or VALUES, as in {0: (VALUE,)}"
+                "str, VALUE or VALUES, as in {0: (VALUE,)}; list named messages with shapes_of"
             )
     for key, parameter in found.parameters.items():
         if not isinstance(parameter, Parameter):

@@ -13,16 +13,21 @@ from typing import ClassVar
 
 from hopnet.parameters import Number, Parameter
 from hopnet.protocols.base import Message
-from hopnet.protocols.turns.gossip import PATIENCE, PERIOD, LinkGossip, Recent
+from hopnet.protocols.turns.gossip import PATIENCE, PERIOD, LinkGossip, Recent, Ticketed
 from hopnet.values import Value
-from hopnet.wire import VALUE, Shape
+from hopnet.wire import Shapes, named, shapes_of
 
-OFFER, FLOW = range(2)
+
+class Offer(Ticketed, kind=0):
+    estimate: Value
+
+
+class Flow(Ticketed, kind=1):
+    flow: Value
 
 
 class A2(LinkGossip):
-    # The int is a ticket, which names the iteration.
-    shapes: ClassVar[Mapping[int, Shape]] = {OFFER: (int, VALUE), FLOW: (int, VALUE)}
+    shapes: ClassVar[Shapes] = shapes_of(Offer, Flow)
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "gamma": Number(0.3, most=1.0),
         "phi": Number(0.49, most=0.5),
@@ -43,21 +48,21 @@ class A2(LinkGossip):
         self._catch_up(now)
         ticket = self.rng.getrandbits(32)
         self._offered.add((link, ticket), True)
-        self.send(OFFER, ticket, self.estimate, to=link)
+        self.send(Offer(ticket, self.estimate), to=link)
         # One offer at a time: a hub that made many from one stale estimate would overshoot.
         self.rest(now + self.settings["patience"])
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        kind, ticket, value = message
         self._catch_up(now)
-        if kind == OFFER and (link, ticket) not in self._answered:
-            self._answered.add((link, ticket), None)
-            flow = self.settings["phi"] * (value - self.estimate)
-            self.flows[link] = self.flows[link] + flow
-            self.send(FLOW, ticket, flow, to=link)
-        elif kind == FLOW and self._offered.pop((link, ticket)):
-            self.flows[link] = self.flows[link] - value
-            self.rest(now)
+        match named(self.shapes, message):
+            case Offer(ticket, estimate) if (link, ticket) not in self._answered:
+                self._answered.add((link, ticket), None)
+                flow = self.settings["phi"] * (estimate - self.estimate)
+                self.flows[link] = self.flows[link] + flow
+                self.send(Flow(ticket, flow), to=link)
+            case Flow(ticket, flow) if self._offered.pop((link, ticket)):
+                self.flows[link] = self.flows[link] - flow
+                self.rest(now)
 
     def change_reading(self, now: float, reading: Value) -> None:
         self._catch_up(now)

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 from hopnet.parameters import Parameter
 from hopnet.values import Value
-from hopnet.wire import Message, Shape
+from hopnet.wire import Message, NamedMessage, Shapes
 
 __all__ = ["Message", "Protocol"]
 
@@ -31,9 +31,9 @@ class Protocol:
         "settings",
     )
 
-    # Message kind (a small integer) -> the types of its fields: int, float, bytes, str, VALUE or
-    # VALUES. Each float and each column of a value counts as one transmission.
-    shapes: ClassVar[Mapping[int, Shape]] = {}
+    # Message kind (a small integer) -> the types of its fields. `shapes_of` makes this from named
+    # messages. Each float and each column of a value counts as one transmission.
+    shapes: ClassVar[Shapes] = {}
     # The keys allowed beside `protocol.name`. Their values arrive in `settings`.
     parameters: ClassVar[Mapping[str, Parameter]] = {}
     # True spares the node any step back of its clock, as a host's monotonic clock does. Otherwise
@@ -59,15 +59,16 @@ class Protocol:
         self.deadline = math.inf
         self.outbox: list[tuple[int | None, Message]] = []
 
-    def send(self, kind: int, *fields: Any, to: int | None = None) -> None:
-        """Broadcast a message to the neighbourhood, or address it to the one link `to`."""
-        self.outbox.append((to, (kind, *fields)))
+    def send(self, kind: NamedMessage | int, *fields: Any, to: int | None = None) -> None:
+        """Broadcast a named message, or a kind and its fields. `to` addresses it to one link."""
+        message = kind if isinstance(kind, NamedMessage) and not fields else (kind, *fields)
+        self.outbox.append((to, message))
 
     def start(self, now: float) -> None:
         """The node is switched on, with no memory. Set up state and the first deadline here."""
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        """A neighbour's `(kind, field, ...)` has arrived, and has the declared shape."""
+        """A neighbour's `(kind, field, ...)` has arrived, with its declared shape and names."""
 
     def timer(self, now: float) -> None:
         """The deadline has come. It was reset to infinity before this call."""

@@ -15,13 +15,20 @@ from hopnet.parameters import Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
 from hopnet.protocols.turns import timing
 from hopnet.values import Value
-from hopnet.wire import VALUE, Shape
+from hopnet.wire import NamedMessage, Shapes, named, shapes_of
 
-UPDATE, HELLO = range(2)
+
+class Update(NamedMessage, kind=0):
+    estimate: Value
+
+
+class Hello(NamedMessage, kind=1):
+    degree: float
+    reading: Value
 
 
 class ChaLiteral(Protocol):
-    shapes: ClassVar[Mapping[int, Shape]] = {UPDATE: (VALUE,), HELLO: (float, VALUE)}
+    shapes: ClassVar[Shapes] = shapes_of(Update, Hello)
     parameters: ClassVar[Mapping[str, Parameter]] = {
         **timing.PAPER_PARAMETERS,
         "patience": Duration(lambda site: site.patience),
@@ -40,25 +47,25 @@ class ChaLiteral(Protocol):
     def timer(self, now: float) -> None:
         if not self._greeted:  # step 2
             self._greeted = True
-            self.send(HELLO, float(len(self.neighbours)), self.reading)
+            self.send(Hello(float(len(self.neighbours)), self.reading))
             self._reckon(now)
         else:  # steps 5 and 6
             self.values = dict.fromkeys(self.values, self.estimate)
             self.potential_drop = 0.0
-            self.send(UPDATE, self.estimate)
+            self.send(Update(self.estimate))
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        if message[0] == HELLO:  # step 3
-            _, degree, reading = message
-            if degree < 1:
-                raise Refused
-            if link in self.weights:
-                return
-            own = len(self.neighbours)
-            self.weights[link] = 1 / own + 1 / degree
-            self.values[link] = (self.reading / own + reading / degree) / self.weights[link]
-        elif link in self.weights:  # step 7
-            self.values[link] = message[1]
+        match named(self.shapes, message):
+            case Hello(degree, reading):  # step 3
+                if degree < 1:
+                    raise Refused
+                if link in self.weights:
+                    return
+                own = len(self.neighbours)
+                self.weights[link] = 1 / own + 1 / degree
+                self.values[link] = (self.reading / own + reading / degree) / self.weights[link]
+            case Update(estimate) if link in self.weights:  # step 7
+                self.values[link] = estimate
         self._reckon(now)
 
     def change_reading(self, now: float, reading: Value) -> None:

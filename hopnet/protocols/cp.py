@@ -13,13 +13,16 @@ from hopnet.parameters import Number, Parameter
 from hopnet.protocols.base import Message
 from hopnet.protocols.turns.gossip import PERIOD, LinkGossip
 from hopnet.values import Value
-from hopnet.wire import VALUE, Shape
+from hopnet.wire import NamedMessage, Shapes, shapes_of
 
-BELIEF = 0
+
+class Belief(NamedMessage, kind=0):
+    weight: float  # F_ij
+    mean: Value  # G_ij
 
 
 class ConsensusPropagation(LinkGossip):
-    shapes: ClassVar[Mapping[int, Shape]] = {BELIEF: (float, VALUE)}
+    shapes: ClassVar[Shapes] = shapes_of(Belief)
     parameters: ClassVar[Mapping[str, Parameter]] = {"beta": Number(1e6), "period": PERIOD}
 
     def start(self, now: float) -> None:
@@ -29,14 +32,14 @@ class ConsensusPropagation(LinkGossip):
 
     def initiate(self, now: float, link: int) -> None:
         weight, mean = self._pool(without=link)
-        self.send(BELIEF, weight / (1 + weight / self.settings["beta"]), mean, to=link)
+        self.send(Belief(weight / (1 + weight / self.settings["beta"]), mean), to=link)
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        _, weight, mean = message
-        if weight <= 0:
+        belief = Belief.of(message)
+        if belief.weight <= 0:
             raise Refused("a weight must be positive")
-        self.weights[link] = weight
-        self.means[link] = mean
+        self.weights[link] = belief.weight
+        self.means[link] = belief.mean
         _, self.estimate = self._pool()
 
     def change_reading(self, now: float, reading: Value) -> None:

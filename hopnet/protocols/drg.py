@@ -20,23 +20,33 @@ from hopnet.protocols.turns.gossip import (
     PERIOD,
     SPREAD,
     Recent,
+    Ticketed,
     pack_numbers,
     unpack_numbers,
 )
 from hopnet.values import Value
-from hopnet.wire import VALUE, Shape
+from hopnet.wire import Shapes, named, shapes_of
 
-CALL, OFFER, BUSY, MEAN = range(4)
+
+class Call(Ticketed, kind=0):
+    """The sender leads a group, and asks its neighbours to join."""
+
+
+class Offer(Ticketed, kind=1):
+    estimate: Value
+
+
+class Busy(Ticketed, kind=2):
+    """The call is declined."""
+
+
+class Mean(Ticketed, kind=3):
+    mean: Value
+    members: bytes  # their addresses
 
 
 class RandomGrouping(Protocol):
-    # The int is a ticket, which names the iteration; the bytes are the members' addresses.
-    shapes: ClassVar[Mapping[int, Shape]] = {
-        CALL: (int,),
-        OFFER: (int, VALUE),
-        BUSY: (int,),
-        MEAN: (int, VALUE, bytes),
-    }
+    shapes: ClassVar[Shapes] = shapes_of(Call, Offer, Busy, Mean)
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "period": PERIOD,
         "patience": PATIENCE,
@@ -56,12 +66,12 @@ class RandomGrouping(Protocol):
         """Start one iteration as its leader."""
         self._leading = self.rng.getrandbits(32)
         self._answers = {}
-        self.send(CALL, self._leading)
+        self.send(Call(self._leading))
         self.deadline = now + self.settings["patience"]
 
     def timer(self, now: float) -> None:
         if self._leading is not None:
-            self._close(now)
+            self._close(now, self._leading)
         elif self._following and not self._has_offered:
             self._offer(now, *self._following)
         elif self._following:
@@ -70,15 +80,21 @@ class RandomGrouping(Protocol):
             self.lead(now)
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        kind, ticket = message[:2]
-        if kind == CALL:
-            self._answer(now, link, ticket)
-        elif kind == MEAN:
-            self._adopt(now, (link, ticket), message[2], unpack_numbers(message[3]))
-        elif ticket == self._leading:
-            self._answers.setdefault(link, message[2] if kind == OFFER else None)
+        match named(self.shapes, message):
+            case Call(ticket):
+                self._answer(now, link, ticket)
+            case Offer(ticket, estimate):
+                self._collect(now, link, ticket, estimate)
+            case Busy(ticket):
+                self._collect(now, link, ticket, None)
+            case Mean(ticket, mean, members):
+                self._adopt(now, (link, ticket), mean, unpack_numbers(members))
+
+    def _collect(self, now: float, link: int, ticket: int, offer: Value | None) -> None:
+        if ticket == self._leading:
+            self._answers.setdefault(link, offer)
             if len(self._answers) == len(self.neighbours):
-                self._close(now)
+                self._close(now, ticket)
 
     def _answer(self, now: float, link: int, ticket: int) -> None:
         if (link, ticket) in self._answered:
@@ -87,7 +103,7 @@ class RandomGrouping(Protocol):
         spread = self.settings["spread"]
         if self._leading is not None or self._following:
             if not spread:
-                self.send(BUSY, ticket, to=link)
+                self.send(Busy(ticket), to=link)
             return
         self._following, self._has_offered = (link, ticket), False
         if spread:
@@ -98,16 +114,16 @@ class RandomGrouping(Protocol):
     def _offer(self, now: float, link: int, ticket: int) -> None:
         self._has_offered = True
         self._offered.add((link, ticket), self.estimate)
-        self.send(OFFER, ticket, self.estimate, to=link)
+        self.send(Offer(ticket, self.estimate), to=link)
         # The leader may itself wait one `patience` for the others.
         self.deadline = now + 2 * self.settings["patience"]
 
-    def _close(self, now: float) -> None:
+    def _close(self, now: float, ticket: int) -> None:
         offers = {link: offer for link, offer in self._answers.items() if offer is not None}
         if offers:
             self.estimate = sum(offers.values(), self.estimate) / (len(offers) + 1)
             members = pack_numbers(self.neighbours[link] for link in offers)
-            self.send(MEAN, self._leading, self.estimate, members)
+            self.send(Mean(ticket, self.estimate, members))
         self._release(now)
 
     def _adopt(

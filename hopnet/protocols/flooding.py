@@ -17,9 +17,7 @@ from hopnet.parameters import Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
 from hopnet.protocols.turns.gossip import PATIENCE, SPREAD, pack_numbers, unpack_numbers
 from hopnet.values import Value, columns_of
-from hopnet.wire import VALUES, Shape
-
-NEWS, HELD = range(2)
+from hopnet.wire import NamedMessage, Shapes, named, shapes_of
 
 # Bounds a node's memory, and lets its list of 8 bytes a reading fit one datagram.
 MAX_ORIGINS = 8000
@@ -30,6 +28,15 @@ _SPREAD_BYTES = 48  # about what a node may send in each `spread`
 _MAX_BACKOFF = 32
 
 
+class News(NamedMessage, kind=0):
+    labels: bytes  # for each reading, its origin's address and its version
+    readings: tuple[Value, ...]
+
+
+class Held(NamedMessage, kind=1):
+    labels: bytes  # of all the readings that the sender has
+
+
 def _labels(packed: bytes) -> list[tuple[int, int]]:
     numbers = unpack_numbers(packed)
     if len(numbers) % 2:
@@ -38,8 +45,7 @@ def _labels(packed: bytes) -> list[tuple[int, int]]:
 
 
 class Flooding(Protocol):
-    # The bytes label readings, each with its origin's address and its version.
-    shapes: ClassVar[Mapping[int, Shape]] = {NEWS: (bytes, VALUES), HELD: (bytes,)}
+    shapes: ClassVar[Shapes] = shapes_of(News, Held)
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "period": Duration(lambda site: site.period),
         "patience": PATIENCE,
@@ -66,7 +72,8 @@ class Flooding(Protocol):
         self._due.difference_update(due)
         for first in range(0, len(due), step):
             batch = due[first : first + step]
-            self.send(NEWS, self._label(batch), tuple(self.readings[origin] for origin in batch))
+            readings = tuple(self.readings[origin] for origin in batch)
+            self.send(News(self._label(batch), readings))
         self.estimate = sum(self.readings.values()) / len(self.readings)
         # Until then a neighbour's list may lack what is still on its way there.
         self._quiet_at = now + self.settings["patience"]
@@ -76,7 +83,7 @@ class Flooding(Protocol):
         if self._due:
             self.forward(now)
         else:
-            self.send(HELD, self._label(sorted(self._versions)))
+            self.send(Held(self._label(sorted(self._versions))))
             self.settled = True
         self._backoff = min(2 * self._backoff, _MAX_BACKOFF)
         wait = self.settings["period"] + self.settings["patience"]
@@ -88,11 +95,14 @@ class Flooding(Protocol):
             self.deadline = now + self._backoff * wait
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        labels = _labels(message[1])
-        if message[0] == NEWS:
-            self._hear_news(now, labels, message[2])
-        elif now >= self._quiet_at and not self._due:
-            held = dict(labels)
+        match named(self.shapes, message):
+            case News(labels, readings):
+                self._hear_news(now, _labels(labels), readings)
+            case Held(labels):
+                self._hear_list(now, dict(_labels(labels)))
+
+    def _hear_list(self, now: float, held: dict[int, int]) -> None:
+        if now >= self._quiet_at and not self._due:
             for origin, version in self._versions.items():
                 if held.get(origin, -1) < version:
                     self._queue(now, origin)

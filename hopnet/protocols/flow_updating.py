@@ -23,9 +23,7 @@ from hopnet.parameters import Choice, Conditions, Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
 from hopnet.protocols.turns.gossip import PATIENCE, pack_numbers, shared_air, unpack_numbers
 from hopnet.values import Value, columns_of
-from hopnet.wire import VALUE, VALUES, Shape
-
-HELLO, OFFER, ANSWER, FLOWS = range(4)
+from hopnet.wire import NamedMessage, Shapes, named, shapes_of
 
 # At 30% loss about one run of this many exchanges in a million fails throughout. A neighbour
 # that is given up by mistake is back with its next message.
@@ -33,6 +31,26 @@ _TRIES = 20
 # What a node knows of a neighbour goes stale, so every so many turns it takes the next in line.
 _SWEEP = 16
 _BATCH_BYTES = 32_000
+
+
+class Hello(NamedMessage, kind=0):
+    estimate: Value
+
+
+class Offer(NamedMessage, kind=1):
+    estimate: Value
+    flow: Value
+
+
+class Answer(NamedMessage, kind=2):
+    estimate: Value
+    flow: Value
+
+
+class Flows(NamedMessage, kind=3):
+    estimate: Value
+    flows: tuple[Value, ...]
+    addresses: bytes  # to whom each flow goes
 
 
 def _cheapest_mode(site: Conditions) -> str:
@@ -46,13 +64,7 @@ def _period(site: Conditions) -> float:
 
 
 class FlowUpdating(Protocol):
-    # The first value is the sender's estimate; flows follow, and the bytes say to whom they go.
-    shapes: ClassVar[Mapping[int, Shape]] = {
-        HELLO: (VALUE,),
-        OFFER: (VALUE, VALUE),
-        ANSWER: (VALUE, VALUE),
-        FLOWS: (VALUE, VALUES, bytes),
-    }
+    shapes: ClassVar[Shapes] = shapes_of(Hello, Offer, Answer, Flows)
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "mode": Choice(_cheapest_mode, ("farthest", "in-turn", "broadcast")),
         "period": Duration(_period),
@@ -75,7 +87,7 @@ class FlowUpdating(Protocol):
         """Start one exchange on this link."""
         self._expect(link)
         self._awaited_until[link] = now + self.settings["patience"]
-        self.send(OFFER, self.estimate, self.flows[link], to=link)
+        self.send(Offer(self.estimate, self.flows[link]), to=link)
 
     def lead(self, now: float) -> None:
         """Average with the whole neighbourhood."""
@@ -87,7 +99,7 @@ class FlowUpdating(Protocol):
         for first in range(0, len(self.flows), step):
             batch = slice(first, first + step)
             addresses = pack_numbers(self.neighbours[batch])
-            self.send(FLOWS, self.estimate, tuple(self.flows[batch]), addresses)
+            self.send(Flows(self.estimate, tuple(self.flows[batch]), addresses))
 
     def timer(self, now: float) -> None:
         self.deadline = now + self.settings["period"] * self.rng.uniform(0.9, 1.1)
@@ -95,7 +107,7 @@ class FlowUpdating(Protocol):
         if self.settings["mode"] == "broadcast":
             self.lead(now)
         elif self.settings["mode"] == "farthest" and self._turns == 1:
-            self.send(HELLO, self.estimate)
+            self.send(Hello(self.estimate))
         else:
             link = self._choose(now)
             # A second offer would undo an answer that is still on its way.
@@ -103,26 +115,29 @@ class FlowUpdating(Protocol):
                 self.initiate(now, link)
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        kind = message[0]
-        if kind == FLOWS:
-            addresses = unpack_numbers(message[3])
-            if len(addresses) != len(message[2]):
-                raise Refused("addresses and flows differ in number")
-            if self.address not in addresses:
-                return
-            self.flows[link] = -message[2][addresses.index(self.address)]
-        elif kind != HELLO:
-            self.flows[link] = -message[2]
-        self._heard[link] = message[1]
-        self._unanswered[link] = 0
-        # Between broadcasts the flows are half renewed, and the last mean is the better guess.
-        if kind != FLOWS:
-            self._refresh()
-        if kind == OFFER:
-            self._level([link])
-            self.send(ANSWER, self.estimate, self.flows[link], to=link)
-        elif kind == ANSWER:
-            self._awaited_until[link] = -math.inf
+        match named(self.shapes, message):
+            case Hello(estimate):
+                self._hear(link, estimate, self.flows[link])
+                self._refresh()
+            case Offer(estimate, flow):
+                self._hear(link, estimate, -flow)
+                self._refresh()
+                self._level([link])
+                self.send(Answer(self.estimate, self.flows[link]), to=link)
+            case Answer(estimate, flow):
+                self._hear(link, estimate, -flow)
+                self._refresh()
+                self._awaited_until[link] = -math.inf
+            case Flows(estimate, flows, packed):
+                addresses = unpack_numbers(packed)
+                if len(addresses) != len(flows):
+                    raise Refused("addresses and flows differ in number")
+                # Between broadcasts the flows are half renewed, so the estimate is left alone.
+                if self.address in addresses:
+                    self._hear(link, estimate, -flows[addresses.index(self.address)])
+
+    def _hear(self, link: int, estimate: Value, flow: Value) -> None:
+        self._heard[link], self.flows[link], self._unanswered[link] = estimate, flow, 0
 
     def change_reading(self, now: float, reading: Value) -> None:
         self.reading = reading

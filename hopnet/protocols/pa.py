@@ -11,16 +11,25 @@ from typing import ClassVar
 
 from hopnet.parameters import Parameter
 from hopnet.protocols.base import Message
-from hopnet.protocols.turns.gossip import PATIENCE, PERIOD, LinkGossip, Recent
+from hopnet.protocols.turns.gossip import PATIENCE, PERIOD, LinkGossip, Recent, Ticketed
 from hopnet.values import Value
-from hopnet.wire import VALUE, Shape
+from hopnet.wire import Shapes, named, shapes_of
 
-OFFER, MEAN, BUSY = range(3)
+
+class Offer(Ticketed, kind=0):
+    estimate: Value
+
+
+class Mean(Ticketed, kind=1):
+    mean: Value
+
+
+class Busy(Ticketed, kind=2):
+    """The offer is declined."""
 
 
 class PairwiseAveraging(LinkGossip):
-    # The int is a ticket, which names the iteration.
-    shapes: ClassVar[Mapping[int, Shape]] = {OFFER: (int, VALUE), MEAN: (int, VALUE), BUSY: (int,)}
+    shapes: ClassVar[Shapes] = shapes_of(Offer, Mean, Busy)
     parameters: ClassVar[Mapping[str, Parameter]] = {"period": PERIOD, "patience": PATIENCE}
 
     def start(self, now: float) -> None:
@@ -33,7 +42,7 @@ class PairwiseAveraging(LinkGossip):
         ticket = self.rng.getrandbits(32)
         self._awaited = (link, ticket)
         self._offered.add(self._awaited, self.estimate)
-        self.send(OFFER, ticket, self.estimate, to=link)
+        self.send(Offer(ticket, self.estimate), to=link)
         self.deadline = now + self.settings["patience"]
 
     def timer(self, now: float) -> None:
@@ -43,13 +52,18 @@ class PairwiseAveraging(LinkGossip):
             super().timer(now)
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        kind, ticket = message[:2]
-        if kind == OFFER:
-            self._answer(link, ticket, message[2])
-            return
+        match named(self.shapes, message):
+            case Offer(ticket, estimate):
+                self._answer(link, ticket, estimate)
+            case Mean(ticket, mean):
+                self._finish(now, link, ticket, mean)
+            case Busy(ticket):
+                self._finish(now, link, ticket, None)
+
+    def _finish(self, now: float, link: int, ticket: int, mean: Value | None) -> None:
         offered = self._offered.pop((link, ticket))
-        if kind == MEAN and offered is not None:
-            self.estimate = message[2] + (self.estimate - offered)
+        if mean is not None and offered is not None:
+            self.estimate = mean + (self.estimate - offered)
         if self._awaited == (link, ticket):
             self._release(now)
 
@@ -58,10 +72,10 @@ class PairwiseAveraging(LinkGossip):
             return
         self._answered.add((link, ticket), None)
         if self._awaited:
-            self.send(BUSY, ticket, to=link)
+            self.send(Busy(ticket), to=link)
         else:
             self.estimate = (offer + self.estimate) / 2
-            self.send(MEAN, ticket, self.estimate, to=link)
+            self.send(Mean(ticket, self.estimate), to=link)
 
     def _release(self, now: float) -> None:
         # A fresh random wait keeps two nodes that declined each other from meeting again.

@@ -16,16 +16,21 @@ from hopnet.errors import Refused
 from hopnet.parameters import Duration, Number, Parameter
 from hopnet.protocols.base import Message, Protocol
 from hopnet.values import Value
-from hopnet.wire import VALUE, Shape
-
-SUMS = 0
+from hopnet.wire import NamedMessage, Shapes, shapes_of
 
 # A node that hears nothing would push its weight down into the rounding error of its sums.
 _LEAST_WEIGHT = 1e-4
 
 
+class Sums(NamedMessage, kind=0):
+    """Of all that the sender has pushed to each neighbour so far."""
+
+    mass: Value
+    weight: float
+
+
 class PushSum(Protocol):
-    shapes: ClassVar[Mapping[int, Shape]] = {SUMS: (VALUE, float)}
+    shapes: ClassVar[Shapes] = shapes_of(Sums)
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "keep": Number(0.001, most=0.99),
         "scatter": Number(0.1, most=1.0),
@@ -50,7 +55,7 @@ class PushSum(Protocol):
             # keeps the totals, so rounding stirs the estimates but does not move their mean.
             self.mass = self.mass - degree * (self._pushed[0] - mass)
             self.weight -= degree * (self._pushed[1] - weight)
-        self.send(SUMS, *self._pushed)
+        self.send(Sums(*self._pushed))
 
     def timer(self, now: float) -> None:
         self.push(now)
@@ -58,7 +63,8 @@ class PushSum(Protocol):
         self.deadline = now + self.settings["period"] * self.rng.uniform(1 - scatter, 1 + scatter)
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        _, mass, weight = message
+        sums = Sums.of(message)
+        mass, weight = sums.mass, sums.weight
         if weight <= 0:
             raise Refused("a weight must be positive")
         last_mass, last_weight = self._heard[link]

@@ -30,9 +30,7 @@ from hopnet.parameters import Duration, Parameter
 from hopnet.protocols.base import Message, Protocol
 from hopnet.protocols.turns.gossip import PATIENCE, SPREAD
 from hopnet.values import Value
-from hopnet.wire import VALUE, Shape
-
-ANNOUNCE, REPORT, MEAN, ASK = range(4)
+from hopnet.wire import NamedMessage, Shapes, named, shapes_of
 
 # The wait is HORIZON + ln(rank) periods. In any network of up to e**HORIZON nodes the first
 # candidate is then about one period ahead of the second, which is time for its wave to spread.
@@ -40,15 +38,32 @@ _HORIZON = 10
 _MAX_BACKOFF = 4
 
 
+class Rooted(NamedMessage):
+    root: int  # its address
+
+
+class Announce(Rooted, kind=0):
+    rank: float  # the root's
+    parent: int  # the sender's; a root names itself
+
+
+class Report(Rooted, kind=1):
+    revision: int  # orders the reports, or the means, that changed readings bring
+    total: Value
+    size: float
+
+
+class Mean(Rooted, kind=2):
+    revision: int
+    mean: Value
+
+
+class Ask(Rooted, kind=3):
+    missing: int  # the kind of message that is wanted
+
+
 class Tree(Protocol):
-    # Each message starts with the root's address. A revision orders the reports or the means
-    # that changed readings bring.
-    shapes: ClassVar[Mapping[int, Shape]] = {
-        ANNOUNCE: (int, float, int),  # the root's rank, the sender's parent
-        REPORT: (int, int, VALUE, float),  # revision, sum, size
-        MEAN: (int, int, VALUE),  # revision, mean
-        ASK: (int, int),  # the kind of message that is missing
-    }
+    shapes: ClassVar[Shapes] = shapes_of(Announce, Report, Mean, Ask)
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "period": Duration(lambda site: max(2 * site.period, 50 * site.latency)),
         "patience": PATIENCE,
@@ -75,32 +90,30 @@ class Tree(Protocol):
         elif self._rank == math.inf:
             self.lead(now)
         elif missing := self._missing():
-            if any(kind == ANNOUNCE for _, kind in missing):
+            if any(kind == Announce.kind for _, kind in missing):
                 # The silent neighbour may not have heard of this root at all.
-                self._say(now, ANNOUNCE)
+                self._say(now, Announce.kind)
             for link, kind in missing:
                 self._say(now, kind, link, asking=True)
             self._backoff = min(2 * self._backoff, _MAX_BACKOFF)
             self._wait_until(now + self._backoff * self.settings["patience"])
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        kind, root, *fields = message
-        if kind == ANNOUNCE:
-            self._hear_announcement(now, link, root, *fields)
-        elif root != self._root or self._rank == math.inf:
-            return
-        elif kind == REPORT:
-            self._hear_report(now, link, *fields)
-        elif kind == MEAN:
-            revision, mean = fields
-            if link == self.parent and revision > self._mean_revision:
+        match named(self.shapes, message):
+            case Announce(root, rank, parent):
+                self._hear_announcement(now, link, root, rank, parent)
+            case Rooted(root) if root != self._root or self._rank == math.inf:
+                pass
+            case Report(_, revision, total, size):
+                self._hear_report(now, link, revision, total, size)
+            case Mean(_, revision, mean) if link == self.parent and revision > self._mean_revision:
                 self._pass_down(now, revision, mean)
-        elif fields[0] in self._sent:
-            for_all = self.settings["spread"] and fields[0] != REPORT
-            self._say(now, fields[0], None if for_all else link)
+            case Ask(_, missing) if missing in self._sent:
+                for_all = self.settings["spread"] and missing != Report.kind
+                self._say(now, missing, None if for_all else link)
 
     def change_reading(self, now: float, reading: Value) -> None:
-        if MEAN not in self._sent:
+        if Mean.kind not in self._sent:
             self.estimate = reading
         self.reading = reading
         if self._rank < math.inf:
@@ -113,7 +126,7 @@ class Tree(Protocol):
         self._unheard = set(range(len(self.neighbours)))
         self._children: set[int] = set()
         self._reports: dict[int, tuple[int, Value, float]] = {}
-        self._sent: dict[int, Message] = {}  # the newest of each kind, for those who ask again
+        self._sent: dict[int, Rooted] = {}  # the newest of each kind, for those who ask again
         self._held: list[tuple[int, int | None, bool]] = []  # `_say`'s arguments, in order
         self._mean_revision = 0
         self.settled = self._has_mean = False  # since its last report
@@ -122,8 +135,8 @@ class Tree(Protocol):
     def _join(self, now: float, rank: float, root: int, parent: int | None) -> None:
         self._reset(rank, root, parent)
         above = self.address if parent is None else self.neighbours[parent]
-        self._sent[ANNOUNCE] = (ANNOUNCE, root, rank, above)
-        self._say(now, ANNOUNCE)
+        self._sent[Announce.kind] = Announce(root, rank, above)
+        self._say(now, Announce.kind)
 
     def _hear_announcement(self, now: float, link: int, root: int, rank: float, above: int) -> None:
         if not 0 < rank <= 1:
@@ -158,17 +171,17 @@ class Tree(Protocol):
         if self.parent is None:
             self._pass_down(now, self._revision, total / size)
         else:
-            self._sent[REPORT] = (REPORT, self._root, self._revision, total, size)
-            self._say(now, REPORT, self.parent)
+            self._sent[Report.kind] = Report(self._root, self._revision, total, size)
+            self._say(now, Report.kind, self.parent)
 
     def _pass_down(self, now: float, revision: int, mean: Value) -> None:
         self.estimate = mean
         self._mean_revision = revision
-        self._sent[MEAN] = (MEAN, self._root, revision, mean)
+        self._sent[Mean.kind] = Mean(self._root, revision, mean)
         self._wait_until(math.inf)
         self.settled, self._has_mean = not self._held, True
         if self._children:
-            self._say(now, MEAN)
+            self._say(now, Mean.kind)
 
     def _wait_until(self, moment: float) -> None:
         """Set when to ask again. While messages are held, the deadline is for the next of them."""
@@ -200,12 +213,12 @@ class Tree(Protocol):
             self.settled = self._has_mean
 
     def _send(self, kind: int, to: int | None, asking: bool) -> None:
-        self.send(*((ASK, self._root, kind) if asking else self._sent[kind]), to=to)
+        self.send(Ask(self._root, kind) if asking else self._sent[kind], to=to)
 
     def _missing(self) -> list[tuple[int, int]]:
         """The links that this node waits for, each with the kind of message that it owes."""
-        missing = [(link, ANNOUNCE) for link in self._unheard]
-        missing += [(link, REPORT) for link in self._children if link not in self._reports]
-        if not missing and self.parent is not None and MEAN not in self._sent:
-            missing.append((self.parent, MEAN))
+        missing = [(link, Announce.kind) for link in self._unheard]
+        missing += [(link, Report.kind) for link in self._children if link not in self._reports]
+        if not missing and self.parent is not None and Mean.kind not in self._sent:
+            missing.append((self.parent, Mean.kind))
         return missing

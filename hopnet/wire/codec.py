@@ -5,14 +5,14 @@ that the protocol declared, fields of the declared types and only finite numbers
 counts the real numbers in each message, so no protocol keeps its own score.
 """
 
-import enum
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
 from hopnet.values import Vector, columns_of
+from hopnet.wire.messages import VALUE, VALUES, Field, Message, NamedShape, Shape, Shapes
 
 VERSION = 1
 # The largest UDP payload, less room for the authentication trailer.
@@ -27,17 +27,6 @@ _HARMLESS = 512
 _ALSO: dict[type, tuple[type, ...]] = {float: (float, int), tuple: (tuple, list)}
 
 
-class Field(enum.Enum):
-    VALUE = "a value shaped like a reading"
-    VALUES = "a tuple of such values"
-
-
-VALUE = Field.VALUE
-VALUES = Field.VALUES
-FIELDS = (int, float, bytes, str, VALUE, VALUES)
-
-Shape: TypeAlias = tuple[type | Field, ...]
-Message: TypeAlias = tuple[Any, ...]
 Decoded: TypeAlias = tuple[int, int | None, Message]
 
 
@@ -73,6 +62,12 @@ def unpack(datagram: bytes) -> tuple[Any, ...]:
     return items if type(items) is tuple else ()
 
 
+def unchecked(datagram: bytes) -> Decoded:
+    """Sender, addressee and message of a datagram that we encoded, even one that is refused."""
+    _, _, sender, addressee, *message = unpack(datagram)
+    return sender, addressee, tuple(message)
+
+
 def pack(items: tuple[Any, ...]) -> bytes:
     return bytes(msgpack.packb(items, default=_pack_vector))
 
@@ -96,12 +91,13 @@ class _Form(NamedTuple):
     floats: tuple[int, ...]
     vectors: tuple[int, ...]
     tuples: tuple[int, ...]
+    named: type[Message] | None
 
 
 class Codec:
     """Encodes and checks the datagrams of one run. `columns` is 0 for scalar readings."""
 
-    def __init__(self, run: int, shapes: Mapping[int, Shape], columns: int = 0) -> None:
+    def __init__(self, run: int, shapes: Shapes, columns: int = 0) -> None:
         self._run = run
         self._columns = columns
         self._value = Vector if columns else float
@@ -149,7 +145,7 @@ class Codec:
             for value in self._values(message, form):
                 if not (self._is_value(value) and abs(value) < MAX_REAL):
                     return None
-        return sender, addressee, message
+        return sender, addressee, tuple.__new__(form.named, message) if form.named else message
 
     def _form(self, shape: Shape) -> _Form:
         stands_for = {VALUE: self._value, VALUES: tuple}
@@ -158,7 +154,8 @@ class Codec:
             tuple(place for place, each in enumerate(types) if each is wanted)
             for wanted in (float, Vector, tuple)
         )
-        return _Form(types, floats, vectors, tuples)
+        named = shape.message if isinstance(shape, NamedShape) else None
+        return _Form(types, floats, vectors, tuples, named)
 
     def _values(self, message: Message, form: _Form) -> list[Any]:
         values = [message[place] for place in form.vectors]

@@ -4,7 +4,6 @@ Each datagram gets the IPv4 and UDP headers that it would have between real host
 sends from 10.0.0.1 + n to its own multicast group. Times count from the start of the run.
 """
 
-import json
 import socket
 import struct
 from bisect import bisect_right
@@ -12,13 +11,14 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
 from hopnet.network.graph import Floats, Ints
 from hopnet.runtime.capture import Capture, Sent
 from hopnet.runtime.multicast import group_of
+from hopnet.wire.codec import unchecked
+from hopnet.wire.messages import Shapes, describe
 from launcher.escaping import printable
 from launcher.runs.folder import replacing
 
@@ -43,15 +43,15 @@ class Timeline(NamedTuple):
     copy_fates: Ints
 
 
-def save_capture(folder: Path, capture: Capture, ids: list[str]) -> None:
+def save_capture(folder: Path, capture: Capture, ids: list[str], shapes: Shapes) -> None:
     sent = sorted(capture.sent, key=lambda each: each.at)  # workers report out of step
     names = [printable(name if len(name) <= 40 else name[:39] + "…") for name in ids]
     with replacing(folder / "capture.pcapng") as partial, partial.open("wb") as file:
         file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
         file.write(_block(_INTERFACE, struct.pack("<HHI", _RAW_IPV4, 0, 0)))
-        file.writelines(_packet(each, _comment(each, names)) for each in sent)
+        file.writelines(_packet(each, _comment(each, names, shapes)) for each in sent)
     with replacing(folder / "capture.npz") as partial, partial.open("wb") as file:
-        np.savez_compressed(file, **_timeline(sent, capture, names)._asdict())
+        np.savez_compressed(file, **_timeline(sent, capture, names, shapes)._asdict())
 
 
 def restore_timeline(arrays: Mapping[str, Any], size: int) -> Timeline:
@@ -65,15 +65,10 @@ def restore_timeline(arrays: Mapping[str, Any], size: int) -> Timeline:
     return timeline
 
 
-def _comment(sent: Sent, names: list[str]) -> bytes:
-    """The codec is not asked, since a capture must also show a message that it would refuse."""
-
-    def vector(_: int, data: bytes) -> tuple[float, ...]:
-        return struct.unpack(f">{len(data) // 8}d", data)
-
-    _, _, _, to, kind, *fields = msgpack.unpackb(sent.datagram, ext_hook=vector)
-    said = json.dumps(fields, default=lambda raw: "0x" + raw.hex(), ensure_ascii=False)
-    text = f"from {names[sent.sender]} to {'all' if to is None else names[to]}: kind {kind} {said}"
+def _comment(sent: Sent, names: list[str], shapes: Shapes) -> bytes:
+    _, to, message = unchecked(sent.datagram)  # a capture also shows what receivers refuse
+    said = describe(shapes, message)
+    text = f"from {names[sent.sender]} to {'all' if to is None else names[to]}: {said}"
     whole = printable(text[: _MAX_COMMENT + 1]).encode()
     if len(whole) <= _MAX_COMMENT:
         return whole
@@ -101,7 +96,7 @@ def _packet(sent: Sent, comment: bytes) -> bytes:
     return _block(_PACKET, head + _padded(packet) + options)
 
 
-def _timeline(sent: list[Sent], capture: Capture, names: list[str]) -> Timeline:
+def _timeline(sent: list[Sent], capture: Capture, names: list[str], shapes: Shapes) -> Timeline:
     shown = [each for each in sent[:MAX_TIMELINE] if each.at < capture.heard_until]
     copies = np.array(sorted(_copies(sent, capture, len(shown)))).reshape(-1, 4)
     datagrams, receivers, _, fates = copies.T.astype(np.int64)
@@ -109,7 +104,7 @@ def _timeline(sent: list[Sent], capture: Capture, names: list[str]) -> Timeline:
         np.array([each.at for each in shown], dtype=np.float64),
         np.array([each.sender for each in shown], dtype=np.int64),
         np.array([len(each.datagram) for each in shown], dtype=np.int64),
-        np.frombuffer(b"\n".join(_comment(each, names) for each in shown), dtype=np.uint8),
+        np.frombuffer(b"\n".join(_comment(each, names, shapes) for each in shown), dtype=np.uint8),
         datagrams,
         receivers,
         copies[:, 2],

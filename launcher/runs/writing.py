@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from hopnet import protocols
 from hopnet.experiment import Experiment
 from hopnet.experiment.outcome import Frame, Outcome, Sample
 from hopnet.network.faults import Event
@@ -75,7 +76,8 @@ def save_outcome(
         until = max([outcome.seconds, *(frame.seconds for frame in outcome.frames)])
         save_recording(folder / "recording.npz", experiment.recording, until)
     if outcome.capture:
-        save_capture(folder, outcome.capture, experiment.graph.ids)
+        shapes = protocols.load(experiment.protocol, experiment.code).shapes
+        save_capture(folder, outcome.capture, experiment.graph.ids, shapes)
     with _text_file(folder / "summary.json") as file:
         file.write(json.dumps(summary, indent=2) + "\n")
 

@@ -110,7 +110,8 @@ def test_recorded_datagrams_read_the_same_and_a_node_takes_them(recording):
     )
     codec = Codec(RUN, protocols.load(name).shapes, three.columns)
     for _, datagram, _, meaning in sent:
-        assert repr(codec.decode(bytes.fromhex(datagram))) == meaning
+        sender, addressee, message = codec.decode(bytes.fromhex(datagram))
+        assert repr((sender, addressee, tuple(message))) == meaning
     driver = Simulator(three).driver
     for now, datagram, _, _ in sent:
         driver.deliver(now, bytes.fromhex(datagram), range(3))

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 from hopnet.errors import Refused
 from hopnet.parameters import Conditions, Duration
 from hopnet.protocols.base import Protocol
+from hopnet.wire import NamedMessage
 
 T = TypeVar("T")
 
@@ -40,6 +41,12 @@ def unpack_numbers(packed: bytes) -> tuple[int, ...]:
     if len(packed) % 4:
         raise Refused("a list of addresses is cut short")
     return struct.unpack(f">{len(packed) // 4}I", packed)
+
+
+class Ticketed(NamedMessage):
+    """A message of one iteration."""
+
+    ticket: int  # drawn by the node that began the iteration, and repeated in each answer
 
 
 class Recent(Generic[T]):

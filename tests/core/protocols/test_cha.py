@@ -59,7 +59,7 @@ def test_lemma_1_and_the_conserved_sum(protocol, seed):
         node = bench.next_up()
         before, promised, said = potential(), node.potential_drop, len(bench.log)
         bench.step()
-        update = (messages if protocol == "cha" else cha_literal).UPDATE
+        update = messages.UPDATE if protocol == "cha" else cha_literal.Update.kind
         fired = any(message[0] == update for _, message in bench.log[said:])
         iterations += fired
         assert before - potential() == pytest.approx(promised if fired else 0, abs=1e-14)
@@ -82,7 +82,7 @@ def test_cha_takes_the_printed_steps_when_nothing_crosses(phi, seed):
     printed.run(10)
     ours = [(node, message[4]) for node, message in shares.log if message[0] == messages.UPDATE]
     theirs = [
-        (node, message[1]) for node, message in printed.log if message[0] == cha_literal.UPDATE
+        (node, message[1]) for node, message in printed.log if message[0] == cha_literal.Update.kind
     ]
     assert len(ours) > 3
     assert [node for node, _ in ours] == [node for node, _ in theirs]

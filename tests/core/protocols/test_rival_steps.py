@@ -46,7 +46,7 @@ def test_pa_declines_while_it_waits():
     b.initiate(0.0, 1)
     deliver(a, b)
     deliver(b, c)
-    assert deliver(b, a)[0] == pa.BUSY
+    assert isinstance(deliver(b, a), pa.Busy)
     deliver(c, b)
     assert estimates(a, b, c) == [0.0, 6.0, 6.0]
 
@@ -88,11 +88,11 @@ def test_drg_leaves_out_a_member_whose_offer_is_late():
 def test_cp_does_not_tell_a_neighbour_its_own_news():
     a, b, _ = path("cp", [2.0, 8.0, 0.0], beta=1)
     a.initiate(0.0, 0)
-    assert deliver(a, b) == (cp.BELIEF, 0.5, 2.0)
+    assert deliver(a, b) == cp.Belief(0.5, 2.0)
     assert b.estimate == 6.0
     b.initiate(0.0, 0)
     b.initiate(0.0, 1)
-    assert b.outbox == [(0, (cp.BELIEF, 0.5, 8.0)), (1, (cp.BELIEF, 0.6, 6.0))]
+    assert b.outbox == [(0, cp.Belief(0.5, 8.0)), (1, cp.Belief(0.6, 6.0))]
 
 
 def test_a2_trades_a_flow_and_relaxes_towards_it():
@@ -133,7 +133,7 @@ def test_flooding_holds_a_bounded_number_of_readings():
 
     def news(origins):
         labels = pack_numbers(item for origin in origins for item in (origin, 0))
-        node.receive(0.0, 0, (flooding.NEWS, labels, (1.0,) * len(origins)))
+        node.receive(0.0, 0, flooding.News(labels, (1.0,) * len(origins)))
 
     news(range(1, flooding.MAX_ORIGINS))
     with pytest.raises(Refused):
@@ -147,13 +147,13 @@ def test_flooding_holds_a_bounded_number_of_readings():
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("cp", (cp.BELIEF, -1.0, 1.0)),
-        ("push-sum", (push_sum.SUMS, 1.0, 0.0)),
-        ("drg", (drg.MEAN, 1, 1.0, b"abc")),
-        ("tree", (tree.ANNOUNCE, 1, -1.0, 1)),
-        ("flooding", (flooding.NEWS, bytes(8), ())),
-        ("flooding", (flooding.HELD, bytes(4))),
-        ("flow-updating", (flow_updating.FLOWS, 1.0, (), bytes(4))),
+        ("cp", cp.Belief(-1.0, 1.0)),
+        ("push-sum", push_sum.Sums(1.0, 0.0)),
+        ("drg", drg.Mean(1, 1.0, b"abc")),
+        ("tree", tree.Announce(1, -1.0, 1)),
+        ("flooding", flooding.News(bytes(8), ())),
+        ("flooding", flooding.Held(bytes(4))),
+        ("flow-updating", flow_updating.Flows(1.0, (), bytes(4))),
     ],
 )
 def test_nonsense_is_refused(name, message):

@@ -54,8 +54,9 @@ def test_tshark_reads_every_datagram(tmp_path, engine):
     assert (len(times), sum(map(len, payloads))) == (summary["datagrams"], summary["bytes"])
     assert list(times) == sorted(times)
     for comment, payload in zip(comments, payloads, strict=True):
-        _, _, sender, _, kind, *_ = msgpack.unpackb(payload)
-        assert comment.startswith(f"from {sender} to all: kind {kind} [")
+        _, _, sender, _, kind, first, *_ = msgpack.unpackb(payload)
+        opening = f"{('news labels', 'held labels')[kind]}=0x{first.hex()}"
+        assert comment.startswith(f"from {sender} to all: {opening[:100]}")
     fates = load(tmp_path).timeline.copy_fates
     assert (fates == Fate.LOST).sum() == summary["dropped"]["injected"] > 0
 
