@@ -1,13 +1,13 @@
-"""What must hold of the books of a protocol in shares, at every step of any schedule."""
+"""What must hold of a node's shares, at every step of any schedule."""
 
-from hopnet.protocols.shares.books import HISTORY
 from hopnet.protocols.shares.messages import ACKS
+from hopnet.protocols.shares.shares import HISTORY
 
 IN_SHARES = ("cha", "rha", "aha")
 
 
 class Auditor:
-    """Looks at a node's books after every message and timer that it handles."""
+    """Looks at a node's shares after every message and timer that it handles."""
 
     def __init__(self, protocol, rounding):
         self._rounding = rounding
@@ -18,19 +18,21 @@ class Auditor:
     def __call__(self, now, agents):
         for agent in agents:
             self.steps += 1
-            node, books = agent.protocol, agent.protocol.books
-            up = [link for link in node.links if link.up]
-            mass = sum((link.inbound for link in up), node.reading)
-            total = 1 + sum(link.lent for link in up)
+            node, shares = agent.protocol, agent.protocol.shares
+            neighbours, accounts = node.links.table.links, shares.links
+            up = [link for link, neighbour in enumerate(neighbours) if neighbour.up]
+            mass = sum((accounts[link].inbound for link in up), node.reading)
+            total = 1 + sum(accounts[link].lent for link in up)
             assert abs(node.estimate - mass / total) < self._rounding, (
                 "the estimate is not what is held"
             )
-            assert len(books.history) <= HISTORY
-            assert all((books.codes[link.index] < ACKS) == link.up for link in node.links)
-            if self._numbers.setdefault(books, books.number) != books.number and self._plain:
-                self._numbers[books] = books.number
-                lent = sum(books.outbound[link.index] for link in up)
-                kept = (1 - len(up) * books.lent) * node.estimate
+            assert len(shares.history) <= HISTORY
+            assert up == [link for link, ack in enumerate(shares.acks) if ack < ACKS]
+            assert up == [link for link, account in enumerate(accounts) if account.up]
+            if self._numbers.setdefault(shares, shares.number) != shares.number and self._plain:
+                self._numbers[shares] = shares.number
+                lent = sum(shares.outbound[link] for link in up)
+                kept = (1 - len(up) * shares.lent) * node.estimate
                 assert abs(lent + kept - node.reading) < self._rounding, (
                     "shares do not sum to the reading"
                 )

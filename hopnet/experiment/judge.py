@@ -24,7 +24,7 @@ from hopnet.experiment.truth import GroundTruth
 from hopnet.network.faults import Event
 from hopnet.network.graph import Floats
 from hopnet.runtime.capture import Capture
-from hopnet.runtime.driver import NodePlan, Plan
+from hopnet.runtime.plan import NodePlan, Plan
 from hopnet.values import as_value
 
 _PLAYED_ESTIMATES = 200_000

@@ -30,8 +30,9 @@ from hopnet.host.udp import UdpTransport
 from hopnet.host.warnings import GRACE, Subject, Waits
 from hopnet.network.faults import Event
 from hopnet.protocols.neighbours.discovery import Discovering
-from hopnet.runtime.driver import Driver, NodePlan, Plan
+from hopnet.runtime.driver import Driver
 from hopnet.runtime.multicast import Segment, group_of
+from hopnet.runtime.plan import NodePlan, Plan
 from hopnet.values import Value, as_value, columns_of
 from hopnet.wire.auth import Authenticator
 from hopnet.wire.codec import origin

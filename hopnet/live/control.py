@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from hopnet.network.faults import Event
 from hopnet.runtime.capture import Capture
-from hopnet.runtime.driver import Plan
 from hopnet.runtime.multicast import Segment
+from hopnet.runtime.plan import Plan
 from hopnet.values import Value
 
 # Only a process that stands for one node is ever anything but running. A spare is "waiting" for

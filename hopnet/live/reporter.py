@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from hopnet.live.control import Report
 from hopnet.live.sockets import DriverSockets
+from hopnet.runtime.agent import Agent
 from hopnet.runtime.capture import Capture
-from hopnet.runtime.driver import Agent, Plan
 from hopnet.runtime.multicast import Segment
+from hopnet.runtime.plan import Plan
 
 _MOST_NUMBERS = 4_000_000  # 32 MB
 
@@ -32,10 +33,10 @@ class Reporter:
         if exact or report.at > self._drops_read_at + 1:
             self._kernel_drops, self._drops_read_at = sockets.kernel_drops(), report.at
         report.estimates, report.terms = driver.read()
-        report.calm, report.settled_at = driver.calm(), driver.settled_at
+        report.calm, report.settled_at = driver.calm(), driver.settling.since
         report.capture = sockets.capture.take() if sockets.capture else None
         counts = {
-            "injected": driver.injected,
+            "injected": driver.delivery.lost,
             "kernel": self._kernel_drops,
             "invalid": driver.invalid,
             "deliveries": driver.deliveries,

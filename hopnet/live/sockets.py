@@ -8,8 +8,9 @@ from time import monotonic
 
 from hopnet.errors import RunError, explain
 from hopnet.runtime.capture import Capture
-from hopnet.runtime.driver import Driver, Observer, Plan
+from hopnet.runtime.driver import Driver, Observer
 from hopnet.runtime.multicast import Segment, allow_files, group_of, kernel_drops
+from hopnet.runtime.plan import Plan
 
 # More than any UDP payload, so that a datagram is never cut to a length that would pass.
 _BUFFER = 65_536

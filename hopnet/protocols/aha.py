@@ -1,6 +1,6 @@
 """Accelerated hopwise averaging: over-relaxed updates, by neighbours that take turns.
 
-The ledger keeps the sum and `relaxation` chooses ω. What is left here is whose turn it is:
+`Hopwise` keeps the sum and `relaxation` chooses ω. What is left here is whose turn it is:
 
 - A node's *height* is (round, rank). It goes when it is below all its neighbours, and then rises
   above them all. Heights are totally ordered and only rise, so the lowest node can always go.
@@ -17,8 +17,7 @@ from typing import ClassVar
 
 from hopnet.errors import Refused
 from hopnet.parameters import Duration, Parameter
-from hopnet.protocols.shares.ledger import Ledger
-from hopnet.protocols.shares.link import Link
+from hopnet.protocols.shares.hopwise import Hopwise
 from hopnet.protocols.turns import relaxation
 from hopnet.values import Value
 
@@ -32,7 +31,7 @@ _REPEATS = 4  # at most, of an update that the next will make up for
 _ASKS = 1
 
 
-class Aha(Ledger):
+class Aha(Hopwise):
     __slots__ = (
         "_awaited",
         "_drop",
@@ -49,7 +48,7 @@ class Aha(Ledger):
 
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "period": Duration(lambda site: site.period / 4),
-        **Ledger.parameters,
+        **Hopwise.parameters,
     }
 
     risky = 0.03
@@ -70,10 +69,10 @@ class Aha(Ledger):
         super().start(now)
 
     def met(self, now: float, link: int) -> None:
-        page = slice(link, link + 1)
+        place = slice(link, link + 1)
         outranks = relaxation.rank(self.neighbours[link]) > relaxation.rank(self.address)
-        self._outranked_by[page], self._notes[page] = [outranks], [_RESTING]
-        self._residual[page] = [self.reading * 0.0]
+        self._outranked_by[place], self._notes[place] = [outranks], [_RESTING]
+        self._residual[place] = [self.reading * 0.0]
         super().met(now, link)
 
     def plain_note(self) -> int:
@@ -84,14 +83,14 @@ class Aha(Ledger):
             raise Refused
         return _FACTORS[note & _LEVEL]
 
-    def moved(self, now: float, link: Link, note: int) -> None:
-        index = link.index
-        self._notes[index] = note = note if link.degree > 1 else _RESTING
-        if link.up and self.ready:
-            if note & _RESTING or note // _ROUND + self._outranked_by[index] > self.round:
-                self._awaited.discard(index)
+    def moved(self, now: float, link: int, note: int) -> None:
+        neighbour = self.links.table.links[link]
+        self._notes[link] = note = note if neighbour.degree > 1 else _RESTING
+        if neighbour.up and self.ready:
+            if note & _RESTING or note // _ROUND + self._outranked_by[link] > self.round:
+                self._awaited.discard(link)
             else:
-                self._awaited.add(index)
+                self._awaited.add(link)
             if self._awaited and not self.resting:  # the usual case of `_plan`, without the call
                 self._stalls, self.fire_at = 0, now + self._lull
             else:
@@ -100,45 +99,48 @@ class Aha(Ledger):
     def rearranged(self, now: float) -> None:
         self._drop = 0.0
         self._awaited = {
-            link.index
-            for link, note, outranks in zip(
-                self.links, self._notes, self._outranked_by, strict=True
-            )
-            if link.up and not note & _RESTING and note // _ROUND + outranks <= self.round
+            link
+            for link, note in self._active()
+            if note // _ROUND + self._outranked_by[link] <= self.round
         }
         self._plan(now)
 
     def act(self, now: float) -> None:
         if self._awaited and not self.resting and self._wait(now):
             return
-        books, links = self.books, self.links
-        self.estimate = estimate = books.recount()
+        shares = self.shares
+        self.estimate = estimate = shares.estimate()
         residual = self._residual
         drop = overlap = 0.0
-        for link, share in zip(links, books.outbound, strict=True):
-            if link.up:
-                weight, index = link.weight, link.index
-                gap = estimate - (share + link.inbound) / weight
+        for link, account in enumerate(shares.links):
+            if account.up:
+                weight = account.weight
+                gap = estimate - (shares.outbound[link] + account.inbound) / weight
                 drop += weight * gap * gap
-                overlap += weight * gap * residual[index]
-                residual[index] = gap
-        news = drop > books.floor and not self.band.holds(estimate)
+                overlap += weight * gap * residual[link]
+                residual[link] = gap
+        news = drop > shares.floor and not self.deadband.holds(estimate)
         if news or not self.resting:
-            self.resting = not news or len(self.roster) < 2
+            self.resting = not news or len(self.links.roster.links) < 2
             self._take_turn(now, 0.0 if self.resting else drop, overlap)
+
+    def _active(self) -> list[tuple[int, int]]:
+        """The links that are up and lead to a node that is not resting, each with its note."""
+        accounts, notes = self.shares.links, enumerate(self._notes)
+        return [(link, note) for link, note in notes if not note & _RESTING and accounts[link].up]
 
     def _wait(self, now: float) -> bool:
         """After a lull, say whether to wait any longer for the neighbours that are lower."""
-        delivery, keepalive = self.liveness.delivery, self.liveness.keepalive
+        delivery, keepalive = self.links.estimator.delivery, self.links.intervals.keepalive
         # The chance that all their updates were lost. If it is small, they are merely waiting too.
-        risk = math.prod([1 - delivery(self.links[index]) for index in self._awaited])
+        risk = math.prod([1 - delivery(link) for link in self._awaited])
         if self._stalls > _ASKS:
-            for index in () if risk else self._awaited:
-                self._notes[index] = _RESTING  # it may well be gone
+            for link in () if risk else self._awaited:
+                self._notes[link] = _RESTING  # it may well be gone
             self._awaited.clear()
             return False
         if self._stalls:
-            self.heartbeat.hurry(now)  # a beacon says which updates we hold
+            self.links.beacons.hurry(now)  # a beacon says which updates we hold
         self._stalls += 1
         self.fire_at = now + min(keepalive, -self._lull * math.log(risk or 1e-300))
         return True
@@ -146,26 +148,26 @@ class Aha(Ledger):
     def _take_turn(self, now: float, drop: float, overlap: float) -> None:
         # Usually one more. A node that woke or restarted catches up with its neighbours here.
         levels, above, active = self.level, self.round + 1, self._awaited
-        for link, note, outranks in zip(self.links, self._notes, self._outranked_by, strict=True):
-            if link.up and not note & _RESTING:
-                active.add(link.index)
-                levels += note & _LEVEL
-                if note // _ROUND + outranks > above:
-                    above = note // _ROUND + outranks
+        for link, note in self._active():
+            active.add(link)
+            levels += note & _LEVEL
+            if (height := note // _ROUND + self._outranked_by[link]) > above:
+                above = height
         self.level = relaxation.next_level(
             levels, 1 + len(active), _FACTORS[self.level], self._drop, drop, overlap
         )
         self._drop = drop
         self.round = max(self.round + 1, min(_LAST_ROUND, above))
-        self.fire(now, self.round * _ROUND + self.resting * _RESTING + self.level)
+        self.update_links(now, self.plain_note() + self.level)
+        self.sender.send_update()
         repeats = 0
-        if self.band.lags:
+        if self.deadband.lags:
             # One neighbour that misses the update stalls many, so repeating it blindly is cheaper.
             worst = min(_WORST_RISK, max(self.risks().values()))
             repeats = math.ceil(math.log(_RESIDUAL_RISK) / math.log(worst)) - 1
             repeats = repeats if self.resting else min(repeats, _REPEATS)
         period = self.settings["period"]
-        self.repeat(now, repeats, period)
+        self.sender.repeat(now, repeats, period)
         # With nobody to wait for, give the neighbours that this update wakes time to say so.
         self._earliest = (
             now + period * (1 + 0.75 * min(repeats, _REPEATS)) + (0 if active else 2 * self._lull)

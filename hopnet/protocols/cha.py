@@ -1,7 +1,10 @@
-"""Controlled Hopwise Averaging: the paper's Algorithm 3, with its link variables kept in shares.
+"""Controlled Hopwise Averaging: the paper's Algorithm 3. Comments give its step numbers.
 
-x̂_i is `estimate`, ΔV_i `potential_drop` and τ_i `fire_at`. The ledger does steps 2, 5 and 6 and
-the first half of 7; what is left here is the feedback that decides when to fire.
+    x_ij   shares.link_value(j)        ΔV_i   potential_drop
+    x̂_i    estimate                    τ_i    fire_at, from `timing`
+
+The paper keeps a copy of x_ij at each end of a link. Here it is made of two shares, one from each
+end, so that a lost message cannot change the mean. `Hopwise` carries them, and calls this class.
 """
 
 import math
@@ -9,94 +12,76 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from hopnet.parameters import Parameter
-from hopnet.protocols.shares.ledger import Ledger
-from hopnet.protocols.shares.link import Link
+from hopnet.protocols.shares.hopwise import Hopwise
+from hopnet.protocols.shares.potential_drop import PotentialDrop
 from hopnet.protocols.turns import timing
 
 
-class Cha(Ledger):
-    __slots__ = (
-        "_debt",
-        "_first",
-        "_gaps",
-        "_pivot",
-        "_second",
-        "potential_drop",
-        "timing",
-    )
+class Cha(Hopwise):
+    __slots__ = ("_debt", "_drop", "potential_drop", "timing")
 
-    parameters: ClassVar[Mapping[str, Parameter]] = {**timing.PARAMETERS, **Ledger.parameters}
+    parameters: ClassVar[Mapping[str, Parameter]] = {**timing.PARAMETERS, **Hopwise.parameters}
 
     def start(self, now: float) -> None:
-        self.timing = timing.Timing(self.settings, self.rng, now)
-        self.potential_drop = 0.0
-        self._debt = 0.0  # what a fresh update is worth to the neighbours that missed the last
-        super().start(now)
+        self.timing = timing.Timing(self.settings, self.rng, now)  # step 1
+        self.potential_drop = self._debt = 0.0
+        super().start(now)  # step 2: a hello, with |N_i| and y_i
 
     def rearranged(self, now: float) -> None:
-        books, pivot = self.books, self.estimate
-        zero = pivot * 0.0
-        # ΔV_i follows from two running sums of x_ij − pivot, so a message costs O(1). The pivot
-        # is a recent estimate, which keeps the sums small and their difference accurate.
-        self._pivot = pivot
-        self._gaps = [books.link_value(link) - pivot if link.up else zero for link in self.links]
-        weighted = [
-            (link.weight, gap) for link, gap in zip(self.links, self._gaps, strict=True) if link.up
-        ]
-        self._first = sum([weight * gap for weight, gap in weighted], zero)
-        self._second = sum([weight * (gap * gap) for weight, gap in weighted])
+        """Step 3, once the hellos have given x_ij and x̂_i, and again whenever the links change."""
+        self._drop = PotentialDrop(self.shares, self.estimate)
         self.caught_up()
-        self._plan(now)
-
-    def moved(self, now: float, link: Link, note: int) -> None:
-        if link.up and self.ready:
-            index, gaps = link.index, self._gaps
-            old = gaps[index]
-            gaps[index] = new = (
-                self.books.outbound[index] + link.inbound
-            ) / link.weight - self._pivot
-            step = link.weight * (new - old)
-            self._first += step
-            self._second += step * (new + old)
-            self._plan(now)
-
-    def missed(self, now: float, link: Link) -> None:
-        # A fresh update mends more than a repeat, for the same price. It waits its turn.
-        self.caught_up()
-        self._plan(now)
-
-    def caught_up(self) -> None:
-        lags, links = self.band.lags.items(), self.links
-        self._debt = sum([lag * lag / links[index].weight for index, lag in lags])
+        self._plan(now, self._drop.value(self.estimate))
 
     def act(self, now: float) -> None:
+        """Step 4: τ_i has come, so it is the smallest."""
         self.timing.fired(now, self.potential_drop + self._debt)
-        self.estimate = self.books.recount()
-        self.fire(now)
-        zero = self.estimate * 0.0
-        self._pivot, self._gaps, self._first = self.estimate, [zero] * len(self.links), zero
-        self.potential_drop = self._second = self._debt = 0.0
-        if self.band.lags:
-            self.caught_up()
-            self._plan(now)
+        self.estimate = self.shares.estimate()
+        self.update_links(now)  # step 5: x_ij ← x̂_i,
+        self._drop = PotentialDrop(self.shares, self.estimate, level=True)
+        self.potential_drop = self._debt = 0.0  # ΔV_i ← 0,
+        self.fire_at = math.inf  # τ_i ← ∞
+        self.sender.send_update()  # step 6
+        if self.deadband.lags:
+            self._make_up(now)
+
+    def moved(self, now: float, link: int, note: int) -> None:
+        """Step 7, once a neighbour's update has given x_ij and x̂_i."""
+        if self.ready and self.shares.links[link].up:
+            self._plan(now, self._drop.value(self.estimate, link))
+
+    def _plan(self, now: float, drop: float) -> None:
+        """The end of steps 3 and 7: set ΔV_i, and τ_i from it. Φ(0) is ∞."""
+        self.potential_drop = drop
+        drop += self._debt
+        deadband = self.deadband
+        if drop > self.shares.floor and not (deadband.width and deadband.holds(self.estimate)):
+            self.fire_at = self.timing.fire_at(now, drop)
+        else:
+            self.fire_at = math.inf
+
+    # Beyond the paper: lost updates, and rounding.
+
+    def missed(self, now: float, link: int) -> None:
+        self._make_up(now)
+
+    def _make_up(self, now: float) -> None:
+        """A fresh update mends more than a repeat, for the same price. It waits its turn."""
+        self.caught_up()
+        self._plan(now, self._drop.value(self.estimate))
+
+    def caught_up(self) -> None:
+        self._debt = self.deadband.debt()
 
     def timer(self, now: float) -> None:
         # Running sums that once held huge terms can pass a real ΔV_i off as noise. Firing renews
         # them, so a node with no plan to fire does that with each beacon.
-        if self.ready and self.fire_at == math.inf and now >= self.heartbeat.at:
-            self.estimate = self.books.recount()
+        if self.fire_at == math.inf and self.ready and now >= self.links.beacons.at:
+            self.estimate = self.shares.estimate()
             self.rearranged(now)
         super().timer(now)
 
     def potential(self) -> tuple[float, float]:
-        return (
-            (self.potential_drop / 2, self.books.weight / 2) if self.ready else super().potential()
-        )
-
-    def _plan(self, now: float) -> None:
-        shift = self.estimate - self._pivot
-        drop = self._second + shift * (self.books.weight * shift - 2.0 * self._first)
-        self.potential_drop = drop = drop if drop > 0.0 else 0.0
-        drop += self._debt
-        news = drop > self.books.floor and not (self.band.width and self.band.holds(self.estimate))
-        self.fire_at = self.timing.fire_at(now, drop) if news else math.inf
+        if self.ready:
+            return self.potential_drop / 2, self.shares.weight / 2
+        return super().potential()

@@ -23,7 +23,7 @@ from hopnet.protocols.branches import messages
 from hopnet.protocols.branches.member import HARSH, Member
 from hopnet.protocols.branches.messages import BUSY, MEANLESS, Mean, Parts, Report
 from hopnet.protocols.branches.relative import Relative
-from hopnet.protocols.neighbours import liveness
+from hopnet.protocols.neighbours import failure_detector
 from hopnet.values import Value
 from hopnet.wire import Shape
 
@@ -60,7 +60,7 @@ def _patience(site: Conditions) -> float:
 class HealingTree(Member):
     shapes: ClassVar[Mapping[int, Shape]] = messages.SHAPES
     parameters: ClassVar[Mapping[str, Parameter]] = {
-        **liveness.PARAMETERS,
+        **failure_detector.PARAMETERS,
         "precision": Number(0.0, most=1e120, zero=True),
         "period": Duration(_period),
         "election": Duration(_election),
@@ -112,7 +112,7 @@ class HealingTree(Member):
         if self._passing:
             self._passing, self._passes = False, self._passes + 1
             if self._passes < _MOST_PASSES:
-                self._pass_at = now + self.liveness.patience * 2 ** (self._passes - 1)
+                self._pass_at = now + self.intervals.patience * 2 ** (self._passes - 1)
         edition = self.mean.edition if self.mean and not (mean or report) else None
         return BUSY * self._busy | MEANLESS * (not self.mean), Parts(report, mean, edition)
 
@@ -120,21 +120,21 @@ class HealingTree(Member):
 
     def placed(self, now: float) -> None:
         if self.is_root:
-            harsh = self.liveness.loss > HARSH
-            self._grown_at = now + 1.5 * self.period + 20 * harsh * self.liveness.patience
+            harsh = self.estimator.loss > HARSH
+            self._grown_at = now + 1.5 * self.period + 20 * harsh * self.intervals.patience
             self._changed(now, -1)
         else:
             self.report(now, self._sum())
 
     def heard_child(self, now: float, link: Relative, parts: Parts) -> None:
-        report, period, patience = parts.report, self.period, self.liveness.patience
+        report, period, patience = parts.report, self.period, self.intervals.patience
         if report or not link.report:
             self.sender.owed[link] = None
             # While the tree grows, one message serves all who join, and is in time for our parent.
             growing = math.inf if self.mean else self.joined_at + 1.2 * period
             self.sender.by(max(now + 0.1 * period, min(growing, now + period)))
         if report and not (link.report or self.mean):
-            window = 1.5 * period + 2 * patience * bool(self.lossy or self.liveness.loss)
+            window = 1.5 * period + 2 * patience * bool(self.lossy or self.estimator.loss)
             self._grown_at, self._busy = max(self._grown_at, now + window), not self.is_root
         if report and report != link.report:
             grown = not link.report or report.size != link.report.size
@@ -144,7 +144,7 @@ class HealingTree(Member):
             self._changed(now, -1)  # it may no longer be busy
         if link.report:
             hasty = link.flags & BUSY and self.lossy  # the word that it is done may get lost
-            self.liveness.expect(now, link, 4 * patience if hasty else link.promise)
+            self.detector.expect(now, link.index, 4 * patience if hasty else link.promise)
         if self.mean and (link.flags & MEANLESS or 0 < (parts.edition or 0) < self.mean.edition):
             self._passing = True
             self.sender.by(now + period)
@@ -168,17 +168,19 @@ class HealingTree(Member):
 
     def _hold_back(self, now: float, height: int) -> None:
         """Each report that comes late would cost a whole new wave of the mean, so wait for more."""
-        live, period, election = self.liveness, self.period, self.settings["election"]
+        period, election = self.period, self.settings["election"]
         if self._reckon_at == math.inf or (self.mean and self._pending_since == math.inf):
             self._pending_since = now
-        lull = _LULL * height * period + 4 * self.lossy * live.patience / max(0.1, 1 - live.loss)
+        lull = _LULL * height * period + 4 * self.lossy * self.intervals.patience / max(
+            0.1, 1 - self.estimator.loss
+        )
         until = now + lull
         if self.mean:
             until = min(until, self._pending_since + 2 * lull)  # changes may never stop
         elif self.lossy:
             until = max(until + min(height * period, election / 2), self.joined_at + 2 * election)
         if not self.mean:
-            until = min(until, self.joined_at + 8 * election + 200 * live.patience)
+            until = min(until, self.joined_at + 8 * election + 200 * self.intervals.patience)
         self._grown_at = max(self._grown_at, until)
 
     def _sum(self) -> Report:
@@ -236,5 +238,5 @@ class HealingTree(Member):
         if not (self.mean and child.report) or child.edition == self.mean.edition:
             return False
         # A parent would have been heard to pass it on, but a leaf says nothing either way.
-        loss = max(1 - self.liveness.delivery(child), _SOME_LOSS * self.lossy)
+        loss = max(1 - child.delivery(), _SOME_LOSS * self.lossy)
         return child.report.height > 0 or loss**self._passes > _MISSED

@@ -9,41 +9,41 @@ from math import inf
 from typing import ClassVar
 
 from hopnet.parameters import Duration, Parameter
-from hopnet.protocols.shares.ledger import Ledger
-from hopnet.protocols.shares.link import Link
+from hopnet.protocols.shares.hopwise import Hopwise
 
 
-class Rha(Ledger):
+class Rha(Hopwise):
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "period": Duration(lambda site: site.beat),
-        **Ledger.parameters,
+        **Hopwise.parameters,
     }
 
-    def may_thin(self) -> bool:
+    def may_prune(self) -> bool:
         # A split shows only to nodes that come to rest.
-        return bool(self.band.width) and super().may_thin()
+        return bool(self.deadband.width) and super().may_prune()
 
     def rearranged(self, now: float) -> None:
         if self.fire_at == inf and self._has_news():
             self.fire_at = now + self.settings["period"] * self.rng.expovariate(1)
 
-    def moved(self, now: float, link: Link, note: int) -> None:
+    def moved(self, now: float, link: int, note: int) -> None:
         if self.fire_at == inf and self.ready:
             self.rearranged(now)
 
-    def missed(self, now: float, link: Link) -> None:
+    def missed(self, now: float, link: int) -> None:
         self.rearranged(now)
 
     def act(self, now: float) -> None:
-        self.estimate = self.books.recount()
+        self.estimate = self.shares.estimate()
         if self._has_news():
-            self.fire(now)
+            self.update_links(now)
+            self.sender.send_update()
             self.rearranged(now)
 
     def _has_news(self) -> bool:
-        if not self.band.width:
+        if not self.deadband.width:
             return True
-        if self.band.holds(self.estimate):
+        if self.deadband.holds(self.estimate):
             return False
-        books = self.books
-        return bool(self.band.lags) or books.potential_drop(self.estimate) > books.floor
+        shares = self.shares
+        return bool(self.deadband.lags) or shares.potential_drop(self.estimate) > shares.floor

@@ -2,20 +2,11 @@
 
 import math
 import random
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
 
 from hopnet.network.faults import Faults
 from hopnet.protocols.base import Message, Protocol
-from hopnet.values import Value
-
-
-class NodePlan(NamedTuple):
-    name: str
-    address: int
-    neighbours: Sequence[int]  # all that it may ever hear; a node that discovers is not told them
-    reading: Value
-    life: int = 0  # how often it has been restarted; only seeds its random source
+from hopnet.runtime.plan import NodePlan
 
 
 class Agent:

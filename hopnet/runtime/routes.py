@@ -13,14 +13,13 @@ Hop = tuple[Agent, int, Channel | ShapedChannel]
 
 class Route(NamedTuple):
     hops: list[Hop]
-    agents: list[Agent]
     by_address: dict[int, Hop]
     faulty: bool
 
 
 def _route(hops: list[Hop]) -> Route:
     faulty = any(hop[2] is not PERFECT for hop in hops)
-    return Route(hops, [hop[0] for hop in hops], {hop[0].address: hop for hop in hops}, faulty)
+    return Route(hops, {hop[0].address: hop for hop in hops}, faulty)
 
 
 class Routes(dict[int, Route]):

@@ -71,9 +71,16 @@ class Simulator:
             if due > self.now:
                 self.now = due
             driver.step(self.now, due)
-        if driver.settled_at is not self._settled_at:
+        if driver.settling.since is not self._settled_at:
             self._note_settling()
         return True
+
+    def _stride(self, until: float) -> bool:
+        """`step`, after any that would call no node."""
+        if not (self._at_once or self._mac):
+            event = self._event
+            self.now = self.driver.skip(self.now, event.at if event and event.at < until else until)
+        return self.step(until)
 
     @property
     def _silent(self) -> bool:
@@ -97,27 +104,28 @@ class Simulator:
         self.driver.deliver(self.now, datagram, (sender,), garbled, frames)
 
     def _note_settling(self) -> None:
-        self._settled_at = at = self.driver.settled_at
+        self._settled_at = at = self.driver.settling.since
         self.judge.settled = None if at is None else Settled(at, self.datagrams, self.bytes)
 
     def read(self) -> None:
         """Copy the nodes' state to the judge."""
         judge, driver = self.judge, self.driver
         judge.estimates[:], judge.terms[:] = driver.read()
-        judge.calm[:] = driver.calm()
         judge.transmissions[:], judge.datagrams[:], judge.bytes[:] = zip(*self._sent, strict=True)
-        judge.dropped.update(injected=driver.injected, invalid=driver.invalid)
+        judge.dropped.update(injected=driver.delivery.lost, invalid=driver.invalid)
         if self._mac and self.experiment.radio:
-            judge.dropped["injected"] -= driver.garbled
-            judge.dropped.update(collided=driver.garbled, queue=self._mac.unqueued)
+            judge.dropped["injected"] -= driver.delivery.garbled
+            judge.dropped.update(collided=driver.delivery.garbled, queue=self._mac.unqueued)
 
     def finish(self) -> None:
         """Give the judge all that its verdict needs."""
         self.read()
         self.judge.sample(self.now)
-        self._read_radios()
+        self._read_for_display()
 
-    def _read_radios(self) -> None:
+    def _read_for_display(self) -> None:
+        """What the trace has no use for."""
+        self.judge.calm[:] = self.driver.calm()
         if self._mac and self.experiment.radio:
             self.judge.radio = self._mac.use(self.now)
 
@@ -162,7 +170,7 @@ class Simulator:
             if judge.over_budget(self.transmissions):
                 return OVER_BUDGET
             holding = self.now < hold_until < experiment.timeout
-            if not self.step(hold_until if holding else experiment.timeout):
+            if not self._stride(hold_until if holding else experiment.timeout):
                 if holding:
                     self.now = hold_until
                 elif self._silent:
@@ -191,7 +199,7 @@ class Simulator:
         self._advance(span)
 
     def _advance(self, until: float) -> bool:
-        watch, step, budget = self._watch, self.step, self.experiment.budget or math.inf
+        watch, step, budget = self._watch, self._stride, self.experiment.budget or math.inf
         while True:
             watch()
             if self.transmissions >= budget:
@@ -217,7 +225,7 @@ class Simulator:
             self.read()
             sample = self.judge.sample(self.now)
             if self._progress:
-                self._read_radios()
+                self._read_for_display()
                 self._progress(self.judge, sample)
 
     def _transmit(self, now: float, sender: int, datagram: bytes, reals: int) -> None:

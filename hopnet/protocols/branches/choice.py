@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable
 
 from hopnet.protocols.branches.messages import DETACHED
 from hopnet.protocols.branches.relative import Relative
-from hopnet.protocols.neighbours.liveness import Liveness
 
 # The depth that a perfect link adds. The room in between lets a node move under one of its own
 # depth and still be above its children.
@@ -13,24 +12,24 @@ HOP = 4
 _DESCENTS = 2  # in one `quiet`; without a limit, orphans would adopt each other ever deeper
 
 
-def cost(link: Relative, liveness: Liveness) -> float:
+def cost(link: Relative) -> float:
     """The depth that a link adds, in step with the tries that a message and its answer need."""
-    quality = liveness.delivery(link) * link.doubt if link.doubt else liveness.quality(link)
+    quality = link.delivery() * link.doubt if link.doubt else link.estimator.quality(link.index)
     return HOP / max(0.01, quality)
 
 
-def merit(link: Relative, liveness: Liveness) -> float:
+def merit(link: Relative) -> float:
     """Lower is better. One poor link holds up a whole subtree, so it counts for more than depth."""
-    return link.depth + cost(link, liveness) ** 2 / HOP
+    return link.depth + cost(link) ** 2 / HOP
 
 
 class Choice:
     """One node's choices within one tree."""
 
-    __slots__ = ("_address", "_descended_at", "_descents", "_liveness")
+    __slots__ = ("_address", "_descended_at", "_descents", "_quiet")
 
-    def __init__(self, address: int, liveness: Liveness) -> None:
-        self._address, self._liveness = address, liveness
+    def __init__(self, address: int, quiet: float) -> None:
+        self._address, self._quiet = address, quiet
         self._descents, self._descended_at = 0, -math.inf
 
     def descended(self, now: float) -> None:
@@ -52,7 +51,7 @@ class Choice:
         ]
         place = depth, self._address
         best = self._among(now, [link for link in same_tree if (link.depth, link.address) < place])
-        if now > self._descended_at + self._liveness.quiet:
+        if now > self._descended_at + self._quiet:
             self._descents = 0
         if depth < math.inf and self._descents < _DESCENTS:
             # Growing deeper may cost us our children, and far deeper nodes may be our descendants.
@@ -63,14 +62,13 @@ class Choice:
         return best
 
     def _among(self, now: float, links: list[Relative]) -> tuple[float, Relative | None]:
-        liveness = self._liveness
         # Every parent has to pass the mean on, so it pays to share one.
         parents = {link.parent for link in links}
         best: tuple[float, Relative | None] = (math.inf, None)
         for link in links:
-            if link.heard_lately(now, liveness):
-                overdue = now > link.heard_at + link.promise
-                score = merit(link, liveness) + 2 * overdue * cost(link, liveness)
+            if link.heard_lately(now):
+                overdue = now > link.watch.heard_at + link.promise
+                score = merit(link) + 2 * overdue * cost(link)
                 score += 0 if link.address in parents else 1.2 * HOP
                 if score < best[0]:
                     best = score, link

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 
 from hopnet.protocols.branches.relative import Relative
 from hopnet.protocols.branches.sender import Sender
+from hopnet.protocols.neighbours.addresses import find, short
 from hopnet.protocols.neighbours.discovery import Discovering
-from hopnet.protocols.neighbours.liveness import Liveness
-from hopnet.protocols.neighbours.neighbour import find, short
+from hopnet.protocols.neighbours.failure_detector import FailureDetector
+from hopnet.protocols.neighbours.intervals import Intervals
+from hopnet.protocols.neighbours.link_estimator import LinkEstimator
 
 
 class Family(Discovering):
@@ -15,18 +17,26 @@ class Family(Discovering):
 
     def start(self, now: float) -> None:
         self.period: float = self.settings["period"]
-        self.liveness = Liveness(self.settings, self.rng)
-        self.sender = Sender(self.period, self.liveness.quiet, self.rng)
-        self.links = [Relative(*each) for each in enumerate(self.neighbours)]
+        self.intervals = Intervals(self.settings, self.rng)
+        self.links: list[Relative] = []
+        self.estimator = LinkEstimator(0)
+        self.detector = FailureDetector(
+            self.links, self.estimator, self.intervals, self.settings["probes"]
+        )
+        self.sender = Sender(self.period, self.intervals.quiet, self.rng)
+        for link in range(len(self.neighbours)):
+            self.met(now, link)
         self.parent: Relative | None = None
         self.children: dict[Relative, None] = {}
         self.young = True  # until the first keep-alive
 
     def met(self, now: float, link: int) -> None:
-        self.links[link : link + 1] = [Relative(link, self.neighbours[link])]
+        self.links[link : link + 1] = [
+            Relative(link, self.neighbours[link], self.estimator, self.detector)
+        ]
 
     def links_up(self) -> Iterable[int]:
-        return [link.index for link in self.relatives() if not (link.away or link.deaf)]
+        return [link.index for link in self.relatives() if not (link.watch.away or link.deaf)]
 
     def relatives(self) -> list[Relative]:
         return [self.links[index] for index in self.known()] if self.discovers else self.links
@@ -42,16 +52,18 @@ class Family(Discovering):
         for other in self.family():
             if find(probed, short(other.address)) is not None:
                 other.missed_at = now
-                if now > other.heard_at + other.promise:  # so that all mend the tree at one time
-                    self.liveness.suspect(now, other)
+                if (
+                    now > other.watch.heard_at + other.promise
+                ):  # so that all mend the tree at one time
+                    self.detector.suspect(now, other.index)
                 if other is self.parent:
-                    self.liveness.overheard(now, other)
+                    self.detector.overheard(now, other.index)
 
     def tidy(self, now: float) -> None:
         self.young = False
         for link in self.relatives():
-            if not (link.up or link.heard_lately(now, self.liveness)):
-                link.away = True
-                if link.due == math.inf and now > link.heard_at + 8 * link.promise:
+            if not (link.up or link.heard_lately(now)):
+                self.detector.departed(link.index)
+                if link.watch.due == math.inf and now > link.watch.heard_at + 8 * link.promise:
                     self.sender.owed.pop(link, None)
                     self.forget(link.index)

@@ -26,14 +26,14 @@ from hopnet.protocols.branches.messages import (
     LOSSY,
     PARTIAL,
     RANKS,
-    SERIALS,
+    SEQUENCES,
     Name,
     Parts,
     Report,
     token,
 )
 from hopnet.protocols.branches.relative import NO_TREE, Relative
-from hopnet.protocols.neighbours.neighbour import find, shorts
+from hopnet.protocols.neighbours.addresses import find, shorts
 
 _CALLS, _ABSENT = 3, 0.45  # a node speaks again while this share of its neighbours has not joined
 HARSH = 0.5  # a general loss above this
@@ -90,9 +90,8 @@ class Member(Family):
         self.sent, self._checksum = report, report.checksum(self.address)
         if link := self.parent:
             self.held, self._resend, self.sender.at = False, True, now
-            if not link.probes:
-                link.due = now + self.liveness.patience
-                self.liveness.watch(link)
+            if not link.watch.probes:
+                self.detector.probe_at(now + self.intervals.patience, link.index)
 
     def adopt(self, link: Relative, report: Report) -> None:
         link.report, link.checksum = report, report.checksum(link.address)
@@ -105,7 +104,7 @@ class Member(Family):
             self._call_at,
             self._survey_at,
             self.sender.next_at(),
-            self.liveness.check_at,
+            self.detector.check_at,
             self.own_deadline(),
         )
 
@@ -113,23 +112,23 @@ class Member(Family):
 
     def start(self, now: float) -> None:
         super().start(now)
-        election, quiet = self.settings["election"], self.liveness.quiet
+        election, quiet = self.settings["election"], self.intervals.quiet
         self._candidacy = Candidacy(election, self.period, quiet, self.rng)
         self._enter(NO_TREE)
         self._candidacy.plan(now, orphan=False)
         self.arm()
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        (serial, flags, promise, name, depth, parent), parts = messages.unpack(message)
+        (sequence, flags, promise, name, depth, parent), parts = messages.unpack(message)
         peer, sender = self.links[link], self.sender
-        if not peer.is_newest(now, serial, self.liveness, self.young):
+        if not peer.is_newest(now, sequence, self.intervals.keepalive, self.young):
             return
         if peer.parent != parent and self.parent and peer.parent == self.parent.address:
             self.parent.missed_at = now
         peer.name, peer.depth, peer.parent, peer.flags = name, depth, parent, flags
         peer.edition = parts.edition or peer.edition
         same = promise == sender.promise
-        peer.promise = self.liveness.quiet if same else messages.promised(promise)
+        peer.promise = self.intervals.quiet if same else messages.promised(promise)
         claims_us = parent == self.address
         if flags & LOSSY:
             self.lossy = True
@@ -137,10 +136,13 @@ class Member(Family):
         if elsewhere and self.parent and peer.name == self.name and not parts.edition:
             sender.tell_at = math.inf  # most messages: between two others of our tree
             return
-        if peer.deaf and (claims_us or find(parts.tokens, token(self.address, serial)) is not None):
+        if peer.deaf and (
+            claims_us or find(parts.tokens, token(self.address, sequence)) is not None
+        ):
             peer.hears_us()
         if flags & GONE:
-            peer.name, peer.away = NO_TREE, True
+            peer.name = NO_TREE
+            self.detector.departed(link)
         if parts.probed:
             self.hear_probe(now, peer, parts.probed)
         if peer.name > self.name:
@@ -149,11 +151,7 @@ class Member(Family):
             self._hear_parent(now, peer, parts.tokens)
         same_tree = peer.name == self.name
         if same_tree and claims_us and not (self.joining or self._is_above(peer)):
-            if (
-                peer.report
-                or peer.join_requests >= _JOIN_REQUESTS
-                or self.liveness.delivery(peer) >= _POOR
-            ):
+            if peer.report or peer.join_requests >= _JOIN_REQUESTS or peer.delivery() >= _POOR:
                 self.heard_child(now, peer, parts)
             else:  # it will probably find a better parent, and we might never hear of that
                 peer.join_requests += 1
@@ -177,12 +175,12 @@ class Member(Family):
             self._find_parent(now)
         if now >= self._candidacy.at:
             self._stand(now)
-        probed = self._check(now) if now >= self.liveness.check_at else []
+        probed = self._check(now) if now >= self.detector.check_at else []
         if now >= self._survey_at:
             # The first tree on harsh links was built blind. By now the nodes know their good ones.
             self._survey_at = math.inf
-            self.liveness.assess(self.relatives())
-            if self.liveness.loss > HARSH:
+            self.estimator.assess(self.known())
+            if self.estimator.loss > HARSH:
                 self._stand(now)
         if now >= self._call_at:
             self._call_again(now)
@@ -193,15 +191,17 @@ class Member(Family):
 
     def leave(self, now: float) -> None:
         # Outside any tree: its children become orphans, and its parent lets it go.
-        serial, self.sender.sent = self.sender.sent % SERIALS, self.sender.sent + 1
-        self.send(0, serial, DETACHED | GONE, self.sender.promise, 0, self.address, 0, self.address)
+        sequence, self.sender.sent = self.sender.sent % SEQUENCES, self.sender.sent + 1
+        self.send(
+            0, sequence, DETACHED | GONE, self.sender.promise, 0, self.address, 0, self.address
+        )
 
     # Trees.
 
     @property
     def _surveyed(self) -> bool:
         """The links are harsh, and this is not the first tree on them."""
-        return self.name[0] >= RANKS and self.liveness.loss > HARSH
+        return self.name[0] >= RANKS and self.estimator.loss > HARSH
 
     def _enter(self, name: Name) -> None:
         for link in self.family():
@@ -210,7 +210,7 @@ class Member(Family):
         self.sent = None
         self.held = self._proven = self._resend = self.lossy = False
         self._flags = 0  # of our newest message
-        self._choice = Choice(self.address, self.liveness)
+        self._choice = Choice(self.address, self.intervals.quiet)
         self._candidacy.at = self._join_at = self._call_at = self._survey_at = math.inf
         self.sender.hush()
         self.entered()
@@ -220,13 +220,13 @@ class Member(Family):
         self._enter((self._candidacy.stand(now, self.name[0]), self.address))
         self.sender.at = now
         if first:
-            self._survey_at = now + _SURVEY * self.liveness.patience
+            self._survey_at = now + _SURVEY * self.intervals.patience
         self._arrive(now)
         self.placed(now)
 
     def _arrive(self, now: float) -> None:
         self.joined_at, self._calls = now, _CALLS
-        self._call_at = now + 1.5 * self.liveness.patience
+        self._call_at = now + 1.5 * self.intervals.patience
 
     def _call_again(self, now: float) -> None:
         self._call_at, self._calls = math.inf, self._calls - 1
@@ -236,12 +236,12 @@ class Member(Family):
         if absent > _ABSENT * len(self.links) and not futile:
             self.sender.at, self.lossy = now, True
             if self._calls:
-                self._call_at = now + 1.5 * self.liveness.patience
+                self._call_at = now + 1.5 * self.intervals.patience
 
     def _hear_higher(self, now: float, link: Relative) -> None:
         if link.deaf:
             # Taking a name from one who cannot hear us would end in yet another generation.
-            self.liveness.court(now, link)
+            self.detector.handshake(now, link.index)
         elif link.flags & DETACHED:
             pass
         elif link.name[1] == self.address:  # from before we restarted
@@ -249,7 +249,7 @@ class Member(Family):
             self._stand(now)
         else:
             self._enter(link.name)
-            self.liveness.assess(self.relatives())
+            self.estimator.assess(self.known())
 
     # Parents.
 
@@ -258,23 +258,23 @@ class Member(Family):
 
     def _plan_to_join(self, now: float, link: Relative) -> None:
         """The better the link, the sooner: so the tree grows along the best ones first."""
-        tries = max(1.0, cost(link, self.liveness) / (2 * HOP))
+        tries = max(1.0, cost(link) / (2 * HOP))
         wait = self.period * (tries * tries - self.rng.uniform(0, 0.75))
-        self._join_at = min(self._join_at, now + min(wait, self.liveness.quiet / 2))
+        self._join_at = min(self._join_at, now + min(wait, self.intervals.quiet / 2))
 
     def _find_parent(self, now: float) -> None:
         """Take the best parent that there is, if it is clearly better than the present one."""
-        old, live = self.parent, self.liveness
-        live.assess(known := self.relatives())
-        same_tree = [link for link in known if link.name == self.name]
+        old = self.parent
+        self.estimator.assess(self.known())
+        same_tree = [link for link in self.relatives() if link.name == self.name]
         depth = math.inf if self.joining else self.depth
         score, new = self._choice.best(now, same_tree, depth, self.children)
         if old:
-            if new is old or score + 2 * HOP > merit(old, live):
+            if new is old or score + 2 * HOP > merit(old):
                 return
             old.abandon()
             # It may hold our report, and counts us twice until it hears that we have moved.
-            loss = min(0.9, max(0.01, 1 - live.delivery(old)))
+            loss = min(0.9, max(0.01, 1 - old.delivery()))
             self.sender.echoes = min(8, math.ceil(math.log(_UNHEARD_MOVE) / math.log(loss)))
         self.parent = new
         if new is None:
@@ -283,10 +283,10 @@ class Member(Family):
             return
         new.up, self._candidacy.at = True, math.inf
         if self.joining:
-            self.depth = new.depth + round(cost(new, live))
+            self.depth = new.depth + round(cost(new))
             self._arrive(now)
         elif not self._is_above(new):
-            self.depth = new.depth + round(cost(new, live))
+            self.depth = new.depth + round(cost(new))
             self._choice.descended(now)
             for child in [*filter(self._is_above, self.children)]:
                 self._disown(now, child)
@@ -295,15 +295,16 @@ class Member(Family):
     def _hear_parent(self, now: float, link: Relative, tokens: bytes) -> None:
         if link.name != self.name or link.parent == self.address or not self._is_above(link):
             self._lose_parent(now, link)
-        elif find(tokens, token(self._checksum ^ self._flags & BUSY, link.serial)) is not None:
+        elif find(tokens, token(self._checksum ^ self._flags & BUSY, link.sequence)) is not None:
             self.held = self._proven = True
-            link.reach, link.doubt, link.failures = link.answered(), 0.0, 0
-            self.liveness.expect(now, link, link.promise)
+            self.estimator.guess_reverse(link.index, link.answered())
+            link.doubt, link.failures = 0.0, 0
+            self.detector.expect(now, link.index, link.promise)
             if self._flags & DETACHED:
                 self.sender.soon(now)  # others may be waiting to join us
         elif self.held and self.sent:
             # Among a hub's many tokens, one may have matched by chance. Then it holds no report.
-            lacking = find(tokens, token(self.address, link.serial)) is not None
+            lacking = find(tokens, token(self.address, link.sequence)) is not None
             if lacking or not link.flags & PARTIAL:
                 self.report(now, self.sent)
 
@@ -324,9 +325,10 @@ class Member(Family):
 
     def _check(self, now: float) -> list[Relative]:
         """Give up those who have had their chance, and return the ones to probe."""
-        live, known = self.liveness, self.relatives()
-        live.assess(known)
-        overdue, silent = live.check(now, known)
+        self.estimator.assess(known := self.known())
+        overdue, silent = (
+            [self.links[each] for each in found] for found in self.detector.check(now, known)
+        )
         for link in silent:
             if link is self.parent:
                 link.deaf = True
@@ -336,18 +338,18 @@ class Member(Family):
         if (parent := self.parent) and parent in overdue:
             if not self.held:  # the report itself is the probe
                 overdue.remove(parent)
-                parent.due = now + live.patience * min(8, 1.2 ** min(12, parent.probes))
-                live.watch(parent)
+                backoff = min(8, 1.2 ** min(12, parent.watch.probes))
+                self.detector.probe_at(now + self.intervals.patience * backoff, parent.index)
                 self._resend, self.sender.at, self.lossy = True, now, True
-            missed = parent.missed_at > parent.heard_at and live.loss < HARSH
+            missed = parent.missed_at > parent.watch.heard_at and self.estimator.loss < HARSH
             if missed and parent.address == self.name[1]:
                 # Others miss the root too, so a search for a way to it would only cost.
-                if parent.probes > live.tries(parent) / 2:
+                if parent.watch.probes > self.detector.tries(parent.index) / 2:
                     self._stand(now)
-            elif parent.probes > (2 if live.loss > HARSH else 5):
+            elif parent.watch.probes > (2 if self.estimator.loss > HARSH else 5):
                 parent.doubt = parent.answered()
                 self._find_parent(now)
-        return [link for link in overdue if link.due < math.inf]
+        return [link for link in overdue if link.watch.due < math.inf]
 
     # Speaking.
 
@@ -357,11 +359,12 @@ class Member(Family):
             sender.hush()
             return
         beat = now >= sender.beat_at
-        self.lossy |= self.liveness.loss > 0
-        detached = parent.probes > (0 if self.held else 2) if parent else not self.is_root
+        self.lossy |= self.estimator.loss > 0
+        detached = parent.watch.probes > (0 if self.held else 2) if parent else not self.is_root
         if parent and not self._proven and self._surveyed:
             # A link that was heard once or twice may be hopeless. Nobody should build on it yet.
-            detached |= parent.expected - parent.missed < _EVIDENCE
+            stats = self.estimator.links[parent.index]
+            detached |= stats.expected - stats.missed < _EVIDENCE
         flags, parts = self.news(now, self.sent if self._resend and parent else None, beat)
         self._flags = flags = flags | LOSSY * self.lossy | DETACHED * detached
         self._resend = False

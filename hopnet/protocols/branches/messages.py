@@ -29,7 +29,7 @@ SHAPES: Mapping[int, Shape] = {
     for kind in range(32)
 }
 
-SERIALS = RANKS = 128  # each fits one byte
+SEQUENCES = RANKS = 128  # each fits one byte
 BUSY = 1  # "my subtree is still growing; do not report yet"
 MEANLESS = 2  # "I have no mean from this tree"
 LOSSY = 4  # "messages get lost at or below me"
@@ -47,7 +47,7 @@ Name = tuple[int, int]
 
 
 class Head(NamedTuple):
-    serial: int
+    sequence: int
     flags: int
     promise: int  # see `promised`
     name: Name
@@ -80,12 +80,12 @@ class Parts(NamedTuple):
     probed: bytes = b""
 
 
-def token(checksum: int, serial: int) -> bytes:
+def token(checksum: int, sequence: int) -> bytes:
     """Two bytes that tell one node "I hear you, and hold the report with this checksum".
 
     They change with each message, so two children are never confused for long.
     """
-    return ((checksum * (2 * serial + 0x9E3779B1) >> 24) & 0xFFFF).to_bytes(2)
+    return ((checksum * (2 * sequence + 0x9E3779B1) >> 24) & 0xFFFF).to_bytes(2)
 
 
 def promise_code(seconds: float) -> int:
@@ -107,9 +107,9 @@ def pack(parts: Parts) -> Message:
 @lru_cache(maxsize=1)  # the nodes of one process get a message one after another
 def unpack(message: Message) -> tuple[Head, Parts]:
     """Raises Refused for what no honest neighbour sends."""
-    kind, serial, flags, promise, name, root, depth, parent = message[: _HEAD + 1]
+    kind, sequence, flags, promise, name, root, depth, parent = message[: _HEAD + 1]
     at, report, mean, edition = _HEAD + 1, None, None, None
-    sound = 0 <= serial < SERIALS and 0 <= promise < 128 and 0 <= name < _LARGEST
+    sound = 0 <= sequence < SEQUENCES and 0 <= promise < 128 and 0 <= name < _LARGEST
     sound = sound and 0 <= depth < _LARGEST and 0 <= root < 2**32 and 0 <= parent < 2**32
     if kind & REPORT:
         report, at = Report(*message[at : at + 3]), at + 3
@@ -123,4 +123,4 @@ def unpack(message: Message) -> tuple[Head, Parts]:
         raise Refused
     tokens = message[at] if kind & TOKENS else b""
     parts = Parts(report, mean, edition, tokens, message[-1] if kind & PROBE else b"")
-    return Head(serial, flags, promise, (name, root), depth, parent), parts
+    return Head(sequence, flags, promise, (name, root), depth, parent), parts

@@ -2,43 +2,53 @@
 
 import math
 
-from hopnet.protocols.branches.messages import BUSY, SERIALS, Name, Report
-from hopnet.protocols.neighbours.liveness import Liveness
-from hopnet.protocols.neighbours.neighbour import Neighbour
+from hopnet.protocols.branches.messages import BUSY, SEQUENCES, Name, Report
+from hopnet.protocols.neighbours.failure_detector import FailureDetector
+from hopnet.protocols.neighbours.link_estimator import LinkEstimator
 
 NO_TREE: Name = (-1, -1)
 _FAILURES = 3
-_OVERTAKEN = SERIALS - 24
+_OVERTAKEN = SEQUENCES - 24
 
 
-class Relative(Neighbour):
+class Relative:
     __slots__ = (
+        "_detector",
         "address",
         "checksum",
         "deaf",
         "depth",
         "doubt",
         "edition",
+        "estimator",
         "failures",
         "flags",
+        "index",
         "join_requests",
         "missed_at",
         "name",
         "parent",
         "promise",
         "report",
-        "serial",
+        "sequence",
+        "up",
+        "watch",
     )
 
-    def __init__(self, index: int, address: int) -> None:
-        super().__init__(index)
-        self.address = address
-        self.serial = -1
+    def __init__(
+        self, index: int, address: int, estimator: LinkEstimator, detector: FailureDetector
+    ) -> None:
+        estimator.add(index)
+        detector.add(index)
+        self.index, self.address = index, address
+        self.estimator, self._detector = estimator, detector
+        self.watch = detector.links[index]  # only to read
+        self.up = False  # it is our parent or child
+        self.sequence = -1
         self.name = NO_TREE
-        self.depth = self.parent = self.flags = self.checksum = self.join_requests = (
-            self.edition
-        ) = 0
-        # Like `reach`, from tries that are unanswered yet. It must not earn the link more tries.
+        self.depth = self.parent = self.flags = self.checksum = self.edition = 0
+        self.join_requests = 0
+        # Its share of our messages, from unanswered tries. That must not earn the link more tries.
         self.doubt = 0.0
         self.failures = 0  # how often in a row we have left it for want of an answer
         self.promise = 0.0
@@ -51,14 +61,19 @@ class Relative(Neighbour):
         """What our token for it is made from: the report that we hold, or else only who it is."""
         return self.checksum ^ self.flags & BUSY if self.report else self.address
 
+    def delivery(self) -> float:
+        return self.estimator.delivery(self.index)
+
     def answered(self) -> float:
-        """A guess of `reach` from the tries that it has needed; 0 while they are few."""
-        return 2.5 / (1 + self.probes) if self.probes > 2 else 0.0
+        """A guess of its share of our messages, from the tries it needed; 0 while they are few."""
+        return 2.5 / (1 + self.watch.probes) if self.watch.probes > 2 else 0.0
 
     def hears_us(self) -> None:
-        self.deaf, self.rounds, self.reach, self.doubt = False, 0, 0.0, 0.0
+        self.deaf, self.doubt = False, 0.0
+        self.estimator.guess_reverse(self.index, 0.0)
+        self._detector.answered(self.index)
         if not self.up:
-            self.due, self.probes = math.inf, 0
+            self._detector.unwatch(self.index)
 
     def abandon(self) -> None:
         """Leave a parent that does not answer. Two such must not take turns for ever."""
@@ -68,23 +83,24 @@ class Relative(Neighbour):
 
     def release(self) -> None:
         """It is no longer our parent or child."""
-        self.up, self.report, self.due, self.probes = False, None, math.inf, 0
+        self.up, self.report = False, None
+        self._detector.unwatch(self.index)
 
-    def is_newest(self, now: float, serial: int, liveness: Liveness, from_start: bool) -> bool:
+    def is_newest(self, now: float, sequence: int, keepalive: float, from_start: bool) -> bool:
         """Keep count of a message. `from_start`: we were listening when it sent its first."""
-        lost = (serial - self.serial - 1) % SERIALS
-        if not (lost or self.away) and self.expected < 100:  # what `count` would do, but quicker
-            self.serial, self.heard_at, self.expected = serial, now, self.expected + 1.0
-            return True
-        if lost >= _OVERTAKEN and now < self.heard_at + liveness.keepalive:
-            if lost < SERIALS - 1:
-                self.missed = max(0.0, self.missed - 1)
-            return False
-        self.away &= not from_start
-        liveness.count(now, self, lost if lost < _OVERTAKEN else 0)
-        self.serial = serial
+        lost, watch = (sequence - self.sequence - 1) % SEQUENCES, self.watch
+        if lost >= _OVERTAKEN:
+            if now < watch.heard_at + keepalive:
+                if lost < SEQUENCES - 1:
+                    self.estimator.overtaken(self.index)
+                return False
+            lost = 0
+        working, was_away = self.up and not watch.probes, watch.away and not from_start
+        self.estimator.count(self.index, lost, working=working, was_away=was_away)
+        self._detector.heard(self.index, now)
+        self.sequence = sequence
         return True
 
-    def heard_lately(self, now: float, liveness: Liveness) -> bool:
-        loss = max(0.01, 1 - liveness.delivery(self))
-        return not self.away and now < self.heard_at + liveness.allowance(self.promise, 1, loss)
+    def heard_lately(self, now: float) -> bool:
+        hold_time = self._detector.hold_time(self.promise, max(0.01, 1 - self.delivery()))
+        return not self.watch.away and now < self.watch.heard_at + hold_time

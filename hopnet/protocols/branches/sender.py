@@ -10,7 +10,7 @@ from hopnet.protocols.branches.messages import (
     MOST_PROBED,
     MOST_TOKENS,
     PARTIAL,
-    SERIALS,
+    SEQUENCES,
     Parts,
     token,
 )
@@ -76,11 +76,11 @@ class Sender:
             self.at = now + self._period * self._rng.uniform(1, 2)
         report, mean, edition, _, probed = parts
         while True:
-            serial, self.sent = self.sent % SERIALS, self.sent + 1
-            tokens = b"".join([token(link.proof, serial) for link in waiting[:MOST_TOKENS]])
+            sequence, self.sent = self.sent % SEQUENCES, self.sent + 1
+            tokens = b"".join([token(link.proof, sequence) for link in waiting[:MOST_TOKENS]])
             named = b"" if report or mean else probed[: 2 * MOST_PROBED]
             kind, fields = messages.pack(Parts(report, mean, edition, tokens, named))
-            yield kind, serial, flags, self.promise, *place, *fields
+            yield kind, sequence, flags, self.promise, *place, *fields
             waiting, probed, report, mean = waiting[MOST_TOKENS:], probed[len(named) :], None, None
             if not (waiting or probed):
                 return

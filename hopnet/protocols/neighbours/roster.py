@@ -2,70 +2,69 @@
 
 A hello gives the sender's *list* of addresses. Later messages speak of its *roster*, the part of
 the list that is in use, which they give as a mask; so leaving a link out needs no new hello. Every
-message has a *stamp* with the list's edition, so that nobody reads it by the wrong one, and with
-a serial number, from whose gaps a neighbour knows what it has lost.
+message has a *stamp* with the list's version, so that nobody reads it by the wrong one, and with
+a sequence number, from whose gaps a neighbour knows what it has lost.
 """
 
-import math
+import struct
 from collections.abc import Sequence
 
 from hopnet.errors import Refused
-from hopnet.protocols.neighbours.neighbour import Neighbour
+from hopnet.protocols.neighbours.addresses import WIDTH
 
-SERIALS = 256
-# stamp = edition × EDITION + serial. The spare bit keeps the last serial from reaching an edition.
-EDITION = 2 * SERIALS
-EDITIONS = 128
-UNSTAMPED = -1  # a message of the first release: edition 0, and no serial
+SEQUENCES = 256
+# stamp = version × VERSION + sequence. A spare bit keeps the last sequence from the next version.
+VERSION = 2 * SEQUENCES
+VERSIONS = 128
+UNSTAMPED = -1  # counts as version 0, and has no sequence number
 
-# A *mark* says how well a neighbour is heard, in its upper six bits; 0 there means "not known".
-_GRADES = 63
-
-
-class Peer(Neighbour):
-    """A neighbour that says hello."""
-
-    __slots__ = (
-        "addresses",
-        "degree",
-        "first_contact",
-        "greetings",
-        "heard",
-        "insists",
-        "listed",
-        "mask",
-        "needed",
-        "next_greeting",
-        "place",
-        "slot",
-        "stamp",
-        "wanted",
-    )
-
-    def __init__(self, index: int, foreseen: bool) -> None:
-        super().__init__(index)
-        self.first_contact = foreseen  # it is on the installer's list, and yet to be met
-        self.listed = foreseen  # in our roster
-        self.wanted = True  # by us
-        self.insists = 0  # how often it has asked for the link since we left it out
-        self.needed = False  # leaving it out has proved to be a mistake
-        self.addresses: bytes | None = None  # its list, 4 bytes each; None while we lack its hello
-        self.place: int | None = None  # ours in that list
-        self.mask: bytes | None = None  # the newest
-        self.degree = 0  # the length of its roster; 0 unless we are in it
-        self.slot = 0  # our place there
-        self.heard = -1  # the newest of its numbers
-        self.stamp = UNSTAMPED  # the edition that we hold, and the newest serial
-        self.greetings = 0  # hellos repeated for its sake
-        self.next_greeting = -math.inf
+_GONE = -1  # in the list: a neighbour that was forgotten, and whose link now leads to another
 
 
-def mark(delivery: float) -> int:
-    return max(1, round(delivery * _GRADES)) << 2
+class Roster:
+    """This node's own list and roster."""
 
+    __slots__ = ("_list", "addresses", "is_whole", "links", "listed", "mask", "sent", "version")
 
-def marked(mark: int) -> float:
-    return (mark >> 2) / _GRADES
+    def __init__(self, addresses: Sequence[int]) -> None:
+        self.listed = [True] * len(addresses)  # by link: whether it belongs in the roster
+        self.links = list(range(len(addresses)))  # the roster as last published, in order
+        self.mask = b""
+        self.is_whole = True  # the roster is every link
+        self.version = self.sent = 0
+        self._make_list(self.links, addresses)
+
+    def add(self, link: int) -> None:
+        self.listed[link : link + 1] = [False]
+        self.is_whole = False
+        self._list: list[int] = [_GONE if each == link else each for each in self._list]
+
+    def set_listed(self, link: int, listed: bool) -> None:
+        """It takes effect with `publish`."""
+        self.listed[link] = listed
+
+    def fits_list(self) -> bool:
+        """Whether a mask can give the roster. If not, it needs a new list and a hello."""
+        return {link for link, listed in enumerate(self.listed) if listed} <= set(self._list)
+
+    def renew_list(self, links: list[int], addresses: Sequence[int]) -> None:
+        self._make_list(links, addresses)
+        self.version += 1
+
+    def publish(self) -> None:
+        flags = [link != _GONE and self.listed[link] for link in self._list]
+        self.links = [link for link, flag in zip(self._list, flags, strict=True) if flag]
+        self.mask = b"" if all(flags) else as_mask(flags)
+        self.is_whole = len(self.links) == len(self.listed)
+
+    def stamp(self, broadcast: bool = True) -> int:
+        """For a message that is about to go. Only one that all can hear gets a new number."""
+        self.sent += broadcast
+        return self.version % VERSIONS * VERSION + (self.sent - 1) % SEQUENCES
+
+    def _make_list(self, links: list[int], addresses: Sequence[int]) -> None:
+        self._list = links
+        self.addresses = struct.pack(f">{len(links)}I", *[addresses[link] for link in links])
 
 
 def as_mask(flags: Sequence[bool]) -> bytes:
@@ -75,7 +74,7 @@ def as_mask(flags: Sequence[bool]) -> bytes:
 
 def locate(addresses: bytes, place: int | None, mask: bytes) -> tuple[int, int]:
     """The length of a roster and our slot in it, or zeros. An empty mask means the whole list."""
-    length = len(addresses) // 4
+    length = len(addresses) // WIDTH
     if mask and len(mask) != (length + 7) // 8:
         raise Refused("a mask does not fit its list")
     if place is None:

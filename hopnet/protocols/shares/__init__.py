@@ -1,1 +1,9 @@
-"""The books of `cha`, `rha` and `aha`, and the exchange that keeps both ends of a link alike."""
+"""What `cha`, `rha` and `aha` have in common: hopwise averaging that survives a real network.
+
+hopwise          their base class, which takes each message and timer to the parts below
+shares           the paper's x_ij and x̂_i, kept so that no message can change the mean
+potential_drop   the paper's ΔV_i, kept up to date at little cost
+deadband         when a node is close enough to stay silent
+messages         what travels, and `sender`, which makes it
+dialect          the messages of release 0.1
+"""

@@ -8,7 +8,7 @@ import pytest
 from hopnet import Conditions, Refused
 from hopnet.parameters import resolve
 from hopnet.protocols.aha import Aha
-from hopnet.protocols.shares.messages import UPDATE
+from hopnet.protocols.shares.messages import Update
 from hopnet.sim import Simulator
 from hopnet.wire import Codec
 from tests import schedules
@@ -20,14 +20,14 @@ EXACT = {"tolerance": 1e-9}
 
 def updates(monkeypatch, **tables):
     """Node -> the (estimate, level) of each of its updates."""
-    said, fire = defaultdict(list), Aha.fire
+    said, fire = defaultdict(list), Aha.update_links
 
     def record(node, now, note):
         fire(node, now, note)
         said[node.address].append((node.estimate, node.level))
 
     with monkeypatch.context() as patch:
-        patch.setattr(Aha, "fire", record)
+        patch.setattr(Aha, "update_links", record)
         assert sim(**tables).status == "converged"
     return said
 
@@ -136,26 +136,23 @@ def pair_of_triangle():
     return nodes
 
 
+def next_update(node, note):
+    stamp = node.links.roster.stamp()
+    return Update(node.shares.number + 1, stamp, b"", 9.0, bytes(node.shares.acks), note)
+
+
 def test_a_negative_note_is_refused():
     node, other = pair_of_triangle()
     with pytest.raises(Refused):
-        node.receive(
-            10,
-            0,
-            (UPDATE, other.books.number + 1, other.stamp(), b"", 9.0, bytes(other.books.codes), -1),
-        )
+        node.receive(10, 0, next_update(other, -1))
     assert node.estimate == pytest.approx(0.5)
 
 
 def test_a_neighbour_in_the_highest_round_cannot_make_a_note_too_large_to_send():
     node, other = pair_of_triangle()
     note = 2**64 - 512
-    node.receive(
-        10,
-        0,
-        (UPDATE, other.books.number + 1, other.stamp(), b"", 9.0, bytes(other.books.codes), note),
-    )
+    node.receive(10, 0, next_update(other, note))
     node.timer(11)
-    (update,) = [message for _, message in node.outbox if message[0] == UPDATE]
-    assert update[-1] < note
+    (update,) = [message for _, message in node.outbox if type(message) is Update]
+    assert update.note < note
     assert Codec(1, Aha.shapes).encode(0, None, update)[1] == 1

@@ -34,8 +34,8 @@ def started(seed, protocol, **given):
 def link_values(bench):
     """Each end's x_ij."""
     return {
-        (name, other): node.books.link_value(node.links[link])
-        if hasattr(node, "books")
+        (name, other): node.shares.link_value(link)
+        if hasattr(node, "shares")
         else node.values[link]
         for name, node in bench.nodes.items()
         for link, other in enumerate(node.neighbours)
@@ -59,8 +59,8 @@ def test_lemma_1_and_the_conserved_sum(protocol, seed):
         node = bench.next_up()
         before, promised, said = potential(), node.potential_drop, len(bench.log)
         bench.step()
-        update = messages.UPDATE if protocol == "cha" else cha_literal.Update.kind
-        fired = any(message[0] == update for _, message in bench.log[said:])
+        update = messages.Update if protocol == "cha" else cha_literal.Update
+        fired = any(type(message) is update for _, message in bench.log[said:])
         iterations += fired
         assert before - potential() == pytest.approx(promised if fired else 0, abs=1e-14)
         values = link_values(bench)
@@ -80,10 +80,10 @@ def test_cha_takes_the_printed_steps_when_nothing_crosses(phi, seed):
     _, _, printed = started(seed, "cha-literal", phi=phi)
     shares.run(10)
     printed.run(10)
-    ours = [(node, message[4]) for node, message in shares.log if message[0] == messages.UPDATE]
-    theirs = [
-        (node, message[1]) for node, message in printed.log if message[0] == cha_literal.Update.kind
-    ]
+    ours, theirs = (
+        [(node, message.estimate) for node, message in bench.log if message.label == "update"]
+        for bench in (shares, printed)
+    )
     assert len(ours) > 3
     assert [node for node, _ in ours] == [node for node, _ in theirs]
     assert [value for _, value in ours] == pytest.approx([value for _, value in theirs], abs=1e-13)

@@ -5,7 +5,8 @@ import msgpack
 import pytest
 
 from hopnet import VALUE, VALUES, Vector
-from hopnet.protocols.shares.ledger import HELLO, UPDATE, Ledger
+from hopnet.protocols.shares.hopwise import Hopwise
+from hopnet.protocols.shares.messages import Hello, Update
 from hopnet.values import MAX_COLUMNS
 from hopnet.wire import Codec
 
@@ -74,17 +75,17 @@ def test_sending_what_was_not_declared_is_the_senders_error():
 @pytest.mark.parametrize("degree", [1, 20, 255, 300])
 def test_a_scalar_update_takes_at_most_37_bytes_and_one_for_each_neighbour(degree):
     largest = 2**32 - 1
-    update = (UPDATE, largest, 2**16 - 1, b"", math.pi, bytes(degree), 0)
-    datagram, reals = Codec(largest, Ledger.shapes).encode(largest, None, update)
+    update = Update(largest, 2**16 - 1, b"", math.pi, bytes(degree), 0)
+    datagram, reals = Codec(largest, Hopwise.shapes).encode(largest, None, update)
     assert reals == 1
     assert len(datagram) <= 37 + degree
 
 
 def test_the_widest_reading_fits_an_ethernet_frame_with_50_neighbours():
     reading, largest = Vector([math.pi] * MAX_COLUMNS), 2**32 - 1
-    head = (HELLO, largest, 2**16 - 1, bytes(7))
-    hello = (*head, reading, bytes(50), largest, 50.0, bytes(200), bytes(50), largest)
-    datagram, _ = Codec(largest, Ledger.shapes, MAX_COLUMNS).encode(largest, None, hello)
+    head = (largest, 2**16 - 1, bytes(7))
+    hello = Hello(*head, reading, bytes(50), largest, 50.0, bytes(200), bytes(50), largest)
+    datagram, _ = Codec(largest, Hopwise.shapes, MAX_COLUMNS).encode(largest, None, hello)
     assert len(datagram) + 37 + 28 <= 1500  # with authentication, UDP and IP
 
 

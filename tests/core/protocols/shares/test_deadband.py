@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from hopnet import Cluster
-from hopnet.protocols.shares.messages import BEACON
+from hopnet.protocols.shares.messages import Beacon
 from tests.core.protocols.bench import Bench
 from tests.support import sim
 
@@ -16,7 +16,7 @@ IN_SHARES = ["cha", "rha", "aha"]
 def at_rest(bench):
     bench.log.clear()
     bench.run(30)
-    return {message[0] for _, message in bench.log} == {BEACON} and all(
+    return {type(message) for _, message in bench.log} == {Beacon} and all(
         node.settled for node in bench.nodes.values()
     )
 

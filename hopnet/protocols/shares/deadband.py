@@ -14,8 +14,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hopnet.parameters import Number, Parameter
-from hopnet.protocols.shares.books import Books
-from hopnet.protocols.shares.link import Link
+from hopnet.protocols.shares.shares import Shares
 from hopnet.values import Value
 
 PARAMETERS: Mapping[str, Parameter] = {
@@ -29,11 +28,11 @@ _STRETCH = 6
 _NOISE = 1e3  # times the rounding of one node: more than the way round a link can add up to
 
 
-class Band:
-    __slots__ = ("_books", "_widest", "lags", "narrowed", "width")
+class Deadband:
+    __slots__ = ("_shares", "_widest", "lags", "narrowed", "width")
 
-    def __init__(self, settings: Mapping[str, Any], books: Books) -> None:
-        self._books = books
+    def __init__(self, settings: Mapping[str, Any], shares: Shares) -> None:
+        self._shares = shares
         self._widest: float = settings["precision"] / (2 * settings["hops"] + 1)
         self.lags: dict[int, Value] = {}  # by link: our newest share less the one that it holds
         self.narrow(False)
@@ -44,32 +43,43 @@ class Band:
 
     def holds(self, estimate: Value) -> bool:
         """Whether every link value is within the band. False if no precision is set."""
-        books, width, lags = self._books, self.width, self.lags
+        shares, width, lags = self._shares, self.width, self.lags
         if not width:
             return False
-        for link, share in zip(books.links, books.outbound, strict=True):
-            if link.up:
-                gap = (share + link.inbound) / link.weight - estimate
+        for link, account in enumerate(shares.links):
+            if account.up:
+                gap = (shares.outbound[link] + account.inbound) / account.weight - estimate
                 if abs(gap) > width:
                     return False
-                if link.index in lags and abs(gap - lags[link.index] / link.weight) > width:
+                if link in lags and abs(gap - lags[link] / account.weight) > width:
                     return False
         return True
 
     def written(self, before: list[Value], risks: Mapping[int, float]) -> None:
         """After an update, guess each lag so that its square is what loss makes it on average."""
-        outbound, lags = self._books.outbound, self.lags
+        outbound, lags = self._shares.outbound, self.lags
         self.lags = {
-            index: (outbound[index] - before[index] + lags.get(index, 0.0)) * risk**0.5
-            for index, risk in risks.items()
+            link: (outbound[link] - before[link] + lags.get(link, 0.0)) * risk**0.5
+            for link, risk in risks.items()
         }
 
-    def lagging(self, link: Link, held: Value, estimate: Value) -> bool:
+    def lagging(self, link: int, held: Value, estimate: Value) -> bool:
         """Note that the neighbour holds an older share, and say whether that matters."""
-        self.lags[link.index] = self._books.outbound[link.index] - held
-        return not self.width or abs((held + link.inbound) / link.weight - estimate) > self.width
+        account = self._shares.links[link]
+        self.lags[link] = self._shares.outbound[link] - held
+        gap = (held + account.inbound) / account.weight - estimate
+        return not self.width or abs(gap) > self.width
+
+    def clear_lag(self, link: int) -> bool:
+        """Say whether there was one."""
+        return self.lags.pop(link, None) is not None
+
+    def debt(self) -> float:
+        """What a fresh update is worth, as a drop of V, to the neighbours that missed the last."""
+        links = self._shares.links
+        return sum([lag * lag / links[link].weight for link, lag in self.lags.items()])
 
     def apart(self, estimate: Value, other: Value) -> bool:
         """Whether two nodes at rest differ by more than neighbours may."""
-        noise = math.sqrt(self._books.floor / (self._books.weight or 1))
+        noise = math.sqrt(self._shares.floor / (self._shares.weight or 1))
         return bool(abs(estimate - other) > max(2 * self._widest, _NOISE * noise))

@@ -3,8 +3,8 @@
 import networkx as nx
 import pytest
 
-from hopnet.protocols.shares.books import HISTORY
-from hopnet.protocols.shares.messages import ACKS, BEACON, HELLO, SHARE, UPDATE
+from hopnet.protocols.shares.messages import ACKS, Beacon, Hello, Share, Update
+from hopnet.protocols.shares.shares import HISTORY
 from tests.core.protocols.bench import Bench
 
 
@@ -17,7 +17,7 @@ def line():
     """0 - 1 - 2 - 3 with mean 4, just after the hellos."""
     bench = Bench(nx.path_graph(4), [0.0, 1.0, 5.0, 10.0], pace=0.05, scale=100)
     bench.run(0.04)
-    assert [message[0] for _, message in bench.log] == [HELLO] * 4
+    assert [type(message) for _, message in bench.log] == [Hello] * 4
     return bench
 
 
@@ -27,7 +27,7 @@ def fire(bench, node):
 
 
 def kinds(bench, since):
-    return {message[0] for _, message in bench.log[since:]}
+    return {type(message) for _, message in bench.log[since:]}
 
 
 def test_both_ends_agree_on_a_link_after_their_updates_cross(line):
@@ -35,7 +35,7 @@ def test_both_ends_agree_on_a_link_after_their_updates_cross(line):
     line.carry(1, one)
     line.carry(2, two)
     left, right = line.nodes[1], line.nodes[2]
-    assert left.books.link_value(left.links[1]) == right.books.link_value(right.links[0])
+    assert left.shares.link_value(1) == right.shares.link_value(0)
     line.run(20)
     assert line.estimates() == exactly(4, 4, 4, 4)
 
@@ -48,7 +48,7 @@ def test_the_newest_update_says_everything(line):
     after = line.estimates()
     line.carry(1, old + new)
     assert line.estimates() == after
-    assert line.nodes[2].links[0].inbound == line.nodes[1].books.outbound[1]
+    assert line.nodes[2].shares.links[0].inbound == line.nodes[1].shares.outbound[1]
 
 
 def test_a_lost_last_message_is_found_and_mended():
@@ -68,18 +68,18 @@ def test_a_share_beyond_the_history_is_spelled_out(line, unheard):
     for _ in range(unheard):
         fire(line, 1)
     line.carry(2, fire(line, 2))
-    assert line.nodes[1].links[1].lost
+    assert line.nodes[1].shares.links[1].lost
     line.run(20)
-    assert SHARE in kinds(line, 0)
+    assert Share in kinds(line, 0)
     assert line.estimates() == exactly(4, 4, 4, 4)
 
 
-def test_the_checksum_catches_a_code_that_wrapped_round(line):
+def test_the_checksum_catches_an_ack_that_wrapped_round(line):
     line.carry(2, fire(line, 2))
     for _ in range(ACKS):
         fire(line, 1)
     line.carry(2, fire(line, 2))
-    assert abs(line.nodes[1].links[1].inbound - line.nodes[2].books.outbound[0]) > 0.1
+    assert abs(line.nodes[1].shares.links[1].inbound - line.nodes[2].shares.outbound[0]) > 0.1
     line.run(30)
     assert line.estimates() == exactly(4, 4, 4, 4)
 
@@ -88,7 +88,7 @@ def test_a_settled_network_sends_only_rare_beacons(line):
     line.run(30)
     settled = len(line.log)
     line.run(400)
-    assert kinds(line, settled) == {BEACON}
+    assert kinds(line, settled) == {Beacon}
     assert len(line.log) - settled <= 4 * 400 / (0.8 * 4.0)
 
 
@@ -118,18 +118,18 @@ def test_a_one_way_link_counts_at_neither_end_and_stays_that_way(after):
     settled = len(bench.log)
     bench.run(200)
     assert bench.estimates() == exactly(0.5, 0.5, 7.5, 7.5)
-    assert UPDATE not in kinds(bench, settled)
+    assert Update not in kinds(bench, settled)
 
 
 def test_a_neighbour_wrongly_given_up_comes_back_and_gets_more_time(line):
     line.run(1)
     line.cut = {(1, 2), (2, 1)}
     line.run(10)
-    assert not line.nodes[1].links[1].up
+    assert not line.nodes[1].links.table.links[1].up
     line.cut = set()
     line.run(30)
     assert line.estimates() == exactly(4, 4, 4, 4)
-    assert line.nodes[1].links[1].leniency == 2
+    assert line.nodes[1].links.detector.links[1].leniency == 2
 
 
 def test_a_farewell_needs_no_waiting(line):
@@ -137,6 +137,6 @@ def test_a_farewell_needs_no_waiting(line):
     line.nodes[3].leave(line.now)
     line.flush()
     del line.nodes[3]
-    assert not line.nodes[2].links[1].up
+    assert not line.nodes[2].links.table.links[1].up
     line.run(10)
     assert line.estimates() == exactly(2, 2, 2)

@@ -5,7 +5,7 @@ from itertools import combinations
 import networkx as nx
 import pytest
 
-from hopnet.protocols.shares.messages import PROBE
+from hopnet.protocols.shares.messages import Probe
 from hopnet.sim import Simulator
 from tests.core.protocols.bench import Bench
 from tests.support import experiment
@@ -26,15 +26,15 @@ def played(seconds, **tables):
 
 
 def in_use(nodes):
-    return {(n.address, n.neighbours[link.index]) for n in nodes for link in n.links if link.up}
+    return {(n.address, each.address) for n in nodes for each in n.links.table.links if each.up}
 
 
 def test_a_links_quality_is_estimated_from_what_is_heard():
     tables = {"topology": {"kind": "path", "nodes": 3}, "link": [{"from": 0, "to": 1, "loss": 0.4}]}
     first, middle, _ = played(2000, **tables)
-    heard = [middle.liveness.delivery(link) for link in middle.links]
+    heard = [middle.links.estimator.delivery(link) for link in (0, 1)]
     assert heard == pytest.approx([0.6, 1], abs=0.1)
-    assert first.links[0].reach == pytest.approx(0.6, abs=0.1)
+    assert first.links.estimator.links[0].reverse == pytest.approx(0.6, abs=0.1)
 
 
 @BOTH
@@ -82,7 +82,7 @@ def test_the_neighbours_of_a_silent_node_share_the_probing():
     bench.log.clear()
     bench.run(20)
     assert bench.estimates() == pytest.approx([5] * 11, abs=1e-9)
-    assert 0 < sum(message[0] == PROBE for _, message in bench.log) < 11 * 32 / 4
+    assert 0 < sum(type(message) is Probe for _, message in bench.log) < 11 * 32 / 4
 
 
 @pytest.mark.parametrize("protocol", ["cha", "aha", "healing-tree"])

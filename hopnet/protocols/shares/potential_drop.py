@@ -1,0 +1,39 @@
+"""ΔV_i = Σ c_ij·(x_ij − x̂_i)², at a cost for each message that does not grow with the degree.
+
+It follows from two running sums of the gaps x_ij − pivot. The pivot is a recent estimate, which
+keeps the sums small and their difference accurate.
+"""
+
+from hopnet.protocols.shares.shares import Shares
+from hopnet.values import Value
+
+
+class PotentialDrop:
+    __slots__ = ("_first", "_gaps", "_pivot", "_second", "_shares")
+
+    def __init__(self, shares: Shares, estimate: Value, level: bool = False) -> None:
+        """Sum afresh. `level` says that every x_ij has just been set to the estimate."""
+        zero = estimate * 0.0
+        self._shares, self._pivot = shares, estimate
+        self._gaps = [zero] * len(shares.links)
+        self._first, self._second = zero, 0.0  # Σ c_ij·gap and Σ c_ij·gap²
+        if not level:
+            for link, account in enumerate(shares.links):
+                if account.up:
+                    self._gaps[link] = gap = shares.link_value(link) - estimate
+                    self._first += account.weight * gap
+                    self._second += account.weight * (gap * gap)
+
+    def value(self, estimate: Value, moved: int | None = None) -> float:
+        """ΔV_i for this x̂_i. `moved` is a link whose x_ij has changed since the last call."""
+        shares, pivot = self._shares, self._pivot
+        if moved is not None:
+            account, old = shares.links[moved], self._gaps[moved]
+            weight = account.weight
+            self._gaps[moved] = new = (shares.outbound[moved] + account.inbound) / weight - pivot
+            step = weight * (new - old)
+            self._first += step
+            self._second += step * (new + old)
+        shift = estimate - pivot
+        drop: float = self._second + shift * (shares.weight * shift - 2.0 * self._first)
+        return drop if drop > 0.0 else 0.0

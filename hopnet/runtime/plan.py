@@ -1,0 +1,31 @@
+"""All that a driver is told. It holds nothing that its nodes may not know, but for the faults."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from hopnet.loading.user_code import Code
+from hopnet.network.faults import Faults
+from hopnet.network.medium import Medium
+from hopnet.values import Value
+
+
+class NodePlan(NamedTuple):
+    name: str
+    address: int
+    neighbours: Sequence[int]  # all that it may ever hear; a node that discovers is not told them
+    reading: Value
+    life: int = 0  # how often it has been restarted; only seeds its random source
+
+
+@dataclass(frozen=True)
+class Plan:
+    protocol: str
+    settings: Mapping[str, Any]
+    nodes: Sequence[NodePlan]
+    seed: int
+    run: int
+    columns: int = 0
+    medium: Medium = field(default_factory=lambda: Medium(Faults()))
+    code: Code | None = None
+    discover: bool = False
