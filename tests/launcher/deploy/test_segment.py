@@ -93,7 +93,7 @@ async def test_an_interface_that_is_late_unaddressed_replaced_or_walled_in(segme
 
 @pytest.mark.parametrize("protocol", ["cha", "aha"])
 async def test_a_deployment_is_upgraded_one_host_at_a_time(segment, start, tmp_path, protocol):
-    old, hosts = released.unpack(tmp_path), [segment.host() for _ in range(4)]
+    old, hosts = released.unpack(tmp_path, released.V0_1), [segment.host() for _ in range(4)]
     common = [ETH, *([f"--set=protocol.name={protocol}"] if protocol != "cha" else [])]
 
     def host(n, reading, tree):

@@ -120,7 +120,7 @@ async def test_mistakes_in_lists_and_ids(site):
 
 
 async def test_a_host_of_the_release_is_diagnosed_from_its_datagrams(site, start, tmp_path):
-    here, old = site(), released.unpack(tmp_path)
+    here, old = site(), released.unpack(tmp_path, released.V0_1)
     a = here.node("a", "b,c,d,e")
     common = [f"--port={here.segment.port}", "--reading=1"]
     await asyncio.gather(
