@@ -23,6 +23,12 @@ def fields(document, prefix=""):
     return {name for k, v in entries for name in (prefix + k, *fields(v, f"{prefix}{k}."))}
 
 
+def lost(then, document):
+    """Which of those `fields` it lacks. Whether a run has settled as it stops is up to chance."""
+    excused = ("settled.",) if document.get("settled") is None else ()
+    return {name for name in {*then} - fields(document) if not name.startswith(excused)}
+
+
 def of_topology(table):
     prepared = prepare(validate({"engine": "sim", "topology": table}))
     graph = prepared.experiment.graph

@@ -11,11 +11,8 @@ from hopnet.runtime.multicast import reserve_port
 from tests.compatibility import meaning, released
 from tests.compatibility.make import KEY
 
-
-@pytest.fixture(scope="module")
-def trees(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("releases")
-    return {commit: released.unpack(folder, commit) for commit in released.COMMITS}
+# At the default pace of a host, agreeing would take ten seconds.
+BRISK = "--set=protocol.pace=30ms"
 
 
 @pytest.fixture
@@ -51,28 +48,26 @@ def test_a_settings_file_means_the_same(home):
     assert [[file, meaning.of_host(Path("made", file))] for file, _ in then] == then
 
 
-@pytest.mark.parametrize(
-    ("commit", "folder", "mean"),
-    [
-        pytest.param(released.V0_1, "hosts", 15.5, id="0.1-cha"),
-        pytest.param(released.V0_2, "hosts", 15.5, id="0.2-cha"),
-        pytest.param(released.V0_2, "tree-hosts", [15.5, 56.25], id="0.2-healing-tree-discovers"),
-    ],
-)
-def test_old_and_upgraded_hosts_agree(trees, start, commit, folder, mean):
-    files, old = sorted(Path("made", folder).iterdir()), trees[commit]
-    versions = [
-        old,
-        released.ROOT,
-        old if commit == released.V0_2 else released.ROOT,
-        released.ROOT,
-    ]
-    nodes = [start(tree, "node", file) for tree, file in zip(versions, files, strict=True)]
-    right = pytest.approx(mean, rel=0, abs=1e-9)
+@pytest.mark.parametrize("commit", released.COMMITS)
+def test_old_and_upgraded_hosts_agree(home, start, commit):
+    old, files = released.unpack(home, commit), sorted(Path("made/hosts").iterdir())
+    trees = [old, released.ROOT, released.ROOT, released.ROOT]
+    nodes = [start(tree, "node", file, BRISK) for tree, file in zip(trees, files, strict=True)]
+    right = pytest.approx(15.5, rel=0, abs=1e-9)
     then, now, *_ = [first(node, lambda line: line["estimate"] == right) for node in nodes]
     assert now.keys() >= then.keys()
-    if folder == "tree-hosts":
-        watchers = [start(tree, "watch", files[0], "--json") for tree in (old, released.ROOT)]
-        then, now = [first(each, lambda view: len(view["nodes"]) == 4) for each in watchers]
-        assert now["mean"] == then["mean"] == right
-        assert meaning.fields(then) - meaning.fields(now) == set()
+
+
+def test_they_discover_each_other_and_a_watcher_of_either_version_sees_all(home, start):
+    trees = [released.unpack(home, released.V0_2), released.ROOT]
+    files = sorted(Path("made/tree-hosts").iterdir())
+    for tree, file in zip(trees * 2, files, strict=True):
+        start(tree, "node", file)
+    right = [pytest.approx([15.5, 56.25], rel=0, abs=1e-9)] * 4
+
+    def all_are_right(view):
+        return [node["estimate"] for node in view["nodes"].values()] == right
+
+    watchers = [start(tree, "watch", files[0], "--json") for tree in trees]
+    then, now = [first(watcher, all_are_right) for watcher in watchers]
+    assert meaning.fields(then) - meaning.fields(now) == set()

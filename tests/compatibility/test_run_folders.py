@@ -25,13 +25,17 @@ def column(rows, key):
     return [float(row[key] or "nan") for row in rows]
 
 
-def names_in(file):
-    """Those of its columns, fields or arrays."""
-    if file.suffix == ".csv":
-        return set(file.read_text().splitlines()[0].split(","))
-    if file.suffix == ".json":
-        return meaning.fields(document(file))
-    return set(arrays(file)) if file.suffix == ".npz" else set()
+def lost(then, now):
+    """The columns, fields or arrays of the one file that the other lacks."""
+    match then.suffix:
+        case ".csv":
+            before, after = ({*f.read_text().splitlines()[0].split(",")} for f in (then, now))
+            return before - after
+        case ".json":
+            return meaning.lost(meaning.fields(document(then)), document(now))
+        case ".npz":
+            return arrays(then).keys() - arrays(now).keys()
+    return set()
 
 
 @pytest.mark.parametrize("name", FOLDERS)
@@ -89,4 +93,4 @@ def test_its_scenario_runs_again_into_a_folder_that_lacks_nothing(hopnet, name, 
     assert after == before
     for file in filter(Path.is_file, then.iterdir()):
         assert (now / file.name).exists()
-        assert names_in(file) - names_in(now / file.name) == set(), file.name
+        assert lost(file, now / file.name) == set(), file.name

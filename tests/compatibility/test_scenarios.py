@@ -14,7 +14,7 @@ COMMANDS = released.lines(released.V0_2, "commands.jsonl")
 @pytest.mark.parametrize("name", ["lab", "mesh", "lora", "walkers", "fading"])
 def test_a_scenario_poses_the_same_problem_and_its_summary_has_every_field(hopnet, name):
     then, now = document(f"made/{name}.json"), json.loads(hopnet(f"run {name}.toml --json"))
-    assert meaning.fields(then) - meaning.fields(now) == set()
+    assert meaning.lost(meaning.fields(then), now) == set()
     assert meaning.problem(now) == meaning.problem(then)
 
 
@@ -26,4 +26,4 @@ def test_every_format_and_generator_gives_the_same_network(home):
 def test_a_command_line_ends_with_the_same_status_and_prints_every_field(hopnet, then):
     printed = hopnet(then["line"], then["status"])
     if then["fields"]:
-        assert set(then["fields"]) - meaning.fields(json.loads(printed)) == set()
+        assert meaning.lost(then["fields"], json.loads(printed)) == set()
