@@ -1,11 +1,9 @@
 """What users wrote for release 0.1, and what they stored with it, still works.
 
-Its hosts and datagrams are tested with those of 0.2, in test_hosts.py and test_wire.py.
+Its programs, hosts and datagrams are tested with those of 0.2, in the files beside this one.
 """
 
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -53,13 +51,3 @@ def test_a_half_finished_sweep_resumes_and_keeps_its_runs(home, hopnet):
         assert list(new.items())[: len(old)] == list(old.items())
     assert [row["converged"] for row in rows] == [2] * 4
     assert rows[0]["mean_bytes"] == (int(before[0]["bytes"]) + int(before[4]["bytes"])) / 2
-
-
-@pytest.mark.parametrize(
-    "arguments",
-    ["one_call.py", "three_protocols.py", "cluster.py", "own_protocol.py", "-m pytest fixture.py"],
-)
-def test_programs_run_unchanged(home, arguments):
-    command = [sys.executable, *arguments.split()]
-    done = subprocess.run(command, cwd=home, capture_output=True, text=True, timeout=200)
-    assert done.returncode == 0, done.stdout + done.stderr

@@ -7,6 +7,8 @@ from pathlib import Path
 from tests.compatibility import released
 
 RECIPES = {released.V0_1: "release_0_1", released.V0_2: "release_0_2"}
+# The installed entry point names a module that release 0.1 does not have.
+PYTEST = ["-m", "pytest", "-p", "no:hopnet", "-p", "launcher.pytest_plugin"]
 
 
 def main(commit):
@@ -16,7 +18,7 @@ def main(commit):
         environment = released.environment(released.unpack(folder, commit))
         options = {"cwd": work, "env": environment, "check": True}
         for program in sorted(work.glob("*.py")):
-            runner = ["-m", "pytest"] if program.name == "fixture.py" else []
+            runner = PYTEST if program.name == "fixture.py" else []
             subprocess.run([sys.executable, *runner, program.name], **options)
         (work / "made").mkdir()
         subprocess.run([*released.PYTHON, "-m", f"{__package__}.{RECIPES[commit]}"], **options)
