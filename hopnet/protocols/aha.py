@@ -83,18 +83,19 @@ class Aha(Hopwise):
             raise Refused
         return _FACTORS[note & _LEVEL]
 
+    def set_aside(self, now: float, link: int, note: int) -> None:
+        self._notes[link] = note if self.links.table.links[link].degree > 1 else _RESTING
+
     def moved(self, now: float, link: int, note: int) -> None:
-        neighbour = self.links.table.links[link]
-        self._notes[link] = note = note if neighbour.degree > 1 else _RESTING
-        if neighbour.up and self.ready:
-            if note & _RESTING or note // _ROUND + self._outranked_by[link] > self.round:
-                self._awaited.discard(link)
-            else:
-                self._awaited.add(link)
-            if self._awaited and not self.resting:  # the usual case of `_plan`, without the call
-                self._stalls, self.fire_at = 0, now + self._lull
-            else:
-                self._plan(now)
+        self._notes[link] = note = note if self.links.table.links[link].degree > 1 else _RESTING
+        if note & _RESTING or note // _ROUND + self._outranked_by[link] > self.round:
+            self._awaited.discard(link)
+        else:
+            self._awaited.add(link)
+        if self._awaited and not self.resting:  # the usual case of `_plan`, without the call
+            self._stalls, self.fire_at = 0, now + self._lull
+        else:
+            self._plan(now)
 
     def rearranged(self, now: float) -> None:
         self._drop = 0.0

@@ -30,45 +30,40 @@ class Cha(Hopwise):
     def rearranged(self, now: float) -> None:
         """Step 3, once the hellos have given x_ij and x̂_i, and again whenever the links change."""
         self._drop = PotentialDrop(self.shares, self.estimate)
-        self.caught_up()
-        self._plan(now, self._drop.value(self.estimate))
+        self._plan_afresh(now)
 
     def act(self, now: float) -> None:
         """Step 4: τ_i has come, so it is the smallest."""
         self.timing.fired(now, self.potential_drop + self._debt)
         self.estimate = self.shares.estimate()
         self.update_links(now)  # step 5: x_ij ← x̂_i,
-        self._drop = PotentialDrop(self.shares, self.estimate, level=True)
+        self._drop.clear(self.estimate)
         self.potential_drop = self._debt = 0.0  # ΔV_i ← 0,
         self.fire_at = math.inf  # τ_i ← ∞
         self.sender.send_update()  # step 6
         if self.deadband.lags:
-            self._make_up(now)
+            self._plan_afresh(now)
 
-    def moved(self, now: float, link: int, note: int) -> None:
-        """Step 7, once a neighbour's update has given x_ij and x̂_i."""
-        if self.ready and self.shares.links[link].up:
-            self._plan(now, self._drop.value(self.estimate, link))
-
-    def _plan(self, now: float, drop: float) -> None:
-        """The end of steps 3 and 7: set ΔV_i, and τ_i from it. Φ(0) is ∞."""
-        self.potential_drop = drop
+    def moved(self, now: float, link: int | None, note: int) -> None:
+        """Step 7, once a neighbour's update has given x_ij and x̂_i: set ΔV_i, and τ_i from it."""
+        self.potential_drop = drop = self._drop.value(self.estimate, link)
         drop += self._debt
-        deadband = self.deadband
-        if drop > self.shares.floor and not (deadband.width and deadband.holds(self.estimate)):
+        if drop > self.shares.floor and not (
+            self.deadband.width and self.deadband.holds(self.estimate)
+        ):
             self.fire_at = self.timing.fire_at(now, drop)
         else:
-            self.fire_at = math.inf
+            self.fire_at = math.inf  # Φ(0)
+
+    def _plan_afresh(self, now: float) -> None:
+        self.caught_up()
+        self.moved(now, None, 0)
 
     # Beyond the paper: lost updates, and rounding.
 
     def missed(self, now: float, link: int) -> None:
-        self._make_up(now)
-
-    def _make_up(self, now: float) -> None:
-        """A fresh update mends more than a repeat, for the same price. It waits its turn."""
-        self.caught_up()
-        self._plan(now, self._drop.value(self.estimate))
+        # A fresh update mends more than a repeat, for the same price. It waits its turn.
+        self._plan_afresh(now)
 
     def caught_up(self) -> None:
         self._debt = self.deadband.debt()

@@ -27,7 +27,10 @@ class Rha(Hopwise):
             self.fire_at = now + self.settings["period"] * self.rng.expovariate(1)
 
     def moved(self, now: float, link: int, note: int) -> None:
-        if self.fire_at == inf and self.ready:
+        self.rearranged(now)
+
+    def set_aside(self, now: float, link: int, note: int) -> None:
+        if self.ready:
             self.rearranged(now)
 
     def missed(self, now: float, link: int) -> None:

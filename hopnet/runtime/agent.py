@@ -22,6 +22,7 @@ class Agent:
         "rate",
         "receive",
         "running",
+        "skewed",
     )
     protocol: Protocol
     receive: Callable[[float, int, Message], None]
@@ -30,6 +31,7 @@ class Agent:
         self.plan = plan
         self.address = plan.address
         self.offset, self.rate = faults.clock(seed, plan.address)
+        self.skewed = (self.offset, self.rate) != (0, 1)  # if not, its clock needs no converting
         self.fault_rng = random.Random(f"{seed}/faults/{plan.address}/{plan.life}")
         self.armed = math.inf  # the local time of its entry in the driver's timers
         self.running = False
@@ -42,7 +44,7 @@ class Agent:
     def set_clock(self, now: float, offset: float, rate: float) -> None:
         """A clock that is set back must not keep its node waiting until it has caught up."""
         step = (offset + rate * now) - (self.offset + self.rate * now)
-        self.offset, self.rate = offset, rate
+        self.offset, self.rate, self.skewed = offset, rate, True
         if step < 0 and self.protocol.steady_clock:
             self.offset -= step
         elif step < 0:

@@ -211,7 +211,8 @@ class Driver:
                 look = True
             protocol = agent.protocol
             try:
-                agent.receive(agent.offset + agent.rate * now, link, message)
+                local = agent.offset + agent.rate * now if agent.skewed else now
+                agent.receive(local, link, message)
                 if protocol.outbox:
                     self._flush(agent, now)
                 elif protocol.deadline < agent.armed:

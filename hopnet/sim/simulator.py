@@ -1,8 +1,10 @@
 """A driver with every node in it, a clock that jumps to the next thing due, and a judge."""
 
+import gc
 import math
 from collections import deque
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from functools import partial
 
 from hopnet.errors import RunError
@@ -20,6 +22,7 @@ _RUN = 0x686F706E
 # A run of known length is looked at this often, or so as to read at most this many estimates.
 _LOOKS, _FEWEST_LOOKS, _ESTIMATES = 4000, 100, 400_000
 _FRAMES, _PLAYED_FRAMES = 250, 1000  # of those looks go into the trace; more for a recording
+_YOUNG_OBJECTS = 100_000  # between collections: a few megabytes, and more than most runs hold
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -244,6 +247,18 @@ class Simulator:
             self._at_once.append((now, number, sender, datagram))
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """The nodes' objects live as long as the run, so searching them for cycles is wasted."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], _YOUNG_OBJECTS), *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_rare_collections()
 def simulate(experiment: Experiment, progress: Progress | None = None) -> Outcome:
     """Run an experiment. A failure or Ctrl-C gives an outcome too, with what was seen so far."""
     try:

@@ -13,21 +13,40 @@ from typing import NamedTuple
 from hopnet.errors import Refused
 from hopnet.protocols.base import Message
 from hopnet.values import Value, Vector
-from hopnet.wire import VALUE, Shape
+from hopnet.wire import NamedMessage, shapes_of
 
 REPORT, MEAN, EDITION, TOKENS, PROBE = 1, 2, 4, 8, 16
-_PARTS: Mapping[int, Shape] = {
-    REPORT: (VALUE, int, int),  # the subtree's sum, size and height
-    MEAN: (int, VALUE, int),  # edition, mean, count
-    EDITION: (int,),  # of the mean that the sender holds
-    TOKENS: (bytes,),  # see `token`
-    PROBE: (bytes,),  # short addresses of those who should answer
+
+
+class _Head(NamedMessage):
+    sequence: int
+    flags: int
+    promise: int  # see `promised`
+    generation: int  # × RANKS + rank
+    root: int
+    depth: int
+    parent: int  # the sender's own address if it has none
+
+
+_PARTS: Mapping[int, tuple[str, dict[str, object]]] = {
+    REPORT: ("Report", {"total": Value, "size": int, "height": int}),  # of the sender's subtree
+    MEAN: ("Mean", {"edition": int, "mean": Value, "readings": int}),
+    EDITION: ("Edition", {"held": int}),  # that of the mean which the sender holds
+    TOKENS: ("Tokens", {"tokens": bytes}),  # see `token`
+    PROBE: ("Probe", {"probed": bytes}),  # short addresses of those who should answer
 }
-_HEAD = 7  # integers
-SHAPES: Mapping[int, Shape] = {
-    kind: (int,) * _HEAD + tuple(each for bit in _PARTS if kind & bit for each in _PARTS[bit])
-    for kind in range(32)
-}
+_HEAD = len(_Head.fields)
+
+
+def _declare(kind: int) -> type[NamedMessage]:
+    """The message with these parts, named after them, as in `report-tokens`."""
+    parts = [part for bit, part in _PARTS.items() if kind & bit]
+    name = "".join(title for title, _ in parts) or "Beacon"
+    fields = {field: annotation for _, own in parts for field, annotation in own.items()}
+    return type(name, (_Head,), {"__annotations__": fields}, kind=kind)
+
+
+SHAPES = shapes_of(*map(_declare, range(2 ** len(_PARTS))))
 
 SEQUENCES = RANKS = 128  # each fits one byte
 BUSY = 1  # "my subtree is still growing; do not report yet"

@@ -64,6 +64,10 @@ class Watch:
         self.rounds = 0  # of probes, spent on bringing the link up
         self.next_round = -math.inf
 
+    def hold_until(self, due: float) -> None:
+        """The neighbour has shown that the link works."""
+        self.due, self.probes = due, 0
+
 
 class FailureDetector:
     __slots__ = (
@@ -118,8 +122,7 @@ class FailureDetector:
 
     def expect_after_news(self, now: float, link: int) -> None:
         """Likewise for news, which promises `keepalive`. See `expect_answers`."""
-        watch = self.links[link]
-        watch.due, watch.probes = now + self.after_news, 0
+        self.links[link].hold_until(now + self.after_news)
 
     def expect_answers(self, now: float) -> None:
         """We have sent news, and others' will follow. One check serves for all of that."""
@@ -189,7 +192,7 @@ class FailureDetector:
     def hold_time(self, promise: float, loss: float) -> float:
         """How long to wait for a neighbour that has promised a message within `promise`."""
         quiet = self._intervals.quiet
-        wait = gap = min(promise, _LONGEST_PROMISE * quiet)
+        wait = gap = promise if promise <= quiet else min(promise, _LONGEST_PROMISE * quiet)
         for threshold in _WORTH_WAITING:
             if loss <= threshold:
                 break

@@ -24,12 +24,18 @@ class LinkStats:
         self.expected = self.missed = 0.0  # of the neighbour's recent messages
         self.reverse = 0.0  # the share of our messages that it gets; 0 if not known
 
+    def arrived(self) -> None:
+        """The very next message has come. Ageing waits for the next `count`."""
+        self.expected += 1.0
+
     def delivery(self, general_loss: float) -> float:
         return 1 - (self.missed + _PRIOR * general_loss) / (self.expected + _PRIOR)
 
     def grade(self, general_loss: float) -> int:
         if self.expected <= _GRADED_AFTER:
             return 0
+        if not (self.missed or general_loss):
+            return _GRADES << 2
         return (round(self.delivery(general_loss) * _GRADES) or 1) << 2
 
 
@@ -49,10 +55,6 @@ class LinkEstimator:
         stats.expected = stats.missed = stats.reverse = 0.0
 
     # What it is told.
-
-    def arrived(self, link: int) -> None:
-        """The very next message has come. Ageing waits for the next `count`."""
-        self.links[link].expected += 1.0
 
     def count(self, link: int, lost: int, *, working: bool, was_away: bool) -> None:
         """A message has come, after `lost` that have not."""

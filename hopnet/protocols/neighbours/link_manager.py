@@ -247,7 +247,11 @@ class LinkManager:
     # Timers.
 
     def next_at(self) -> float:
-        return min(self.detector.check_at, self.review_at, self.hellos.at, self.beacons.at)
+        first = self.beacons.at
+        for at in (self.detector.check_at, self.hellos.at, self.review_at):  # quicker than `min`
+            if at < first:
+                first = at
+        return first
 
     def check(self, now: float) -> list[int]:
         """At `detector.check_at`: give up the silent neighbours, and return those to probe."""

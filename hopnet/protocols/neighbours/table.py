@@ -40,8 +40,21 @@ class Neighbour:
         self.number = -1  # the newest
         self.stamp = UNSTAMPED  # the version of the list that we hold, and the newest sequence
 
+    def advance(self, number: int, stamp: int) -> None:
+        """The very next message has come."""
+        self.number, self.stamp = number, stamp
+
+    def is_routine(self, number: int, stamp: int, mask: bytes) -> bool:
+        """Whether a message is recent, over a link that is up, and from the roster that we know."""
+        return (
+            self.up
+            and mask == self.mask
+            and stamp // VERSION == self.stamp // VERSION >= 0
+            and 0 <= number - self.number < SEQUENCES
+        )
+
     def has_restarted(self, number: int) -> bool:
-        return abs(number - self.number) >= _SAME_LIFE and (self.up or self.addresses is not None)
+        return (self.up or self.addresses is not None) and abs(number - self.number) >= _SAME_LIFE
 
     def is_readable(self, number: int, stamp: int) -> bool:
         """Whether we hold the hello of the life and the list that a message is from."""
@@ -75,11 +88,6 @@ class NeighbourTable:
     def set_number(self, link: int, number: int) -> None:
         self.links[link].number = number
 
-    def advance(self, link: int, number: int, stamp: int) -> None:
-        """The very next message has come."""
-        neighbour = self.links[link]
-        neighbour.number, neighbour.stamp = number, stamp
-
     def count_gap(self, link: int, stamp: int, most: int, was_away: bool) -> int:
         """Take a message's sequence number, and return how many before it were lost.
 
@@ -89,7 +97,7 @@ class NeighbourTable:
         neighbour, sequence = self.links[link], stamp % SEQUENCES
         if neighbour.stamp == UNSTAMPED:
             neighbour.stamp = sequence
-            return min(sequence, most)
+            return sequence if sequence < most else most
         lost = (sequence - neighbour.stamp - 1) % SEQUENCES
         if lost == SEQUENCES - 1:
             return DUPLICATE

@@ -4,6 +4,6 @@ hopwise          their base class, which takes each message and timer to the par
 shares           the paper's x_ij and x̂_i, kept so that no message can change the mean
 potential_drop   the paper's ΔV_i, kept up to date at little cost
 deadband         when a node is close enough to stay silent
-messages         what travels, and `sender`, which makes it
+messages         what travels; `sender` makes each, and `receiver` takes it
 dialect          the messages of release 0.1
 """

@@ -5,7 +5,7 @@ while one of its neighbours knows nothing else. Such a neighbour is told by its 
 modules see only today's messages, and ask a `Dialect` what it can express.
 """
 
-from typing import Any
+from typing import Any, cast
 
 from hopnet.protocols.neighbours.roster import UNSTAMPED
 from hopnet.protocols.shares.messages import Beacon, Hello, Share, Stamped, Update
@@ -56,8 +56,9 @@ SHAPES = shapes_of(*_NEW)
 
 
 def upgrade(message: Any) -> Message:
-    """An old message in today's form."""
-    new = _NEW[type(message)]
+    """An old message in today's form, and any other as it is."""
+    if (new := _NEW.get(type(message))) is None:
+        return cast(Message, message)
     fields = _MISSING | dict(zip(message.fields, message[1:], strict=True))
     return new(*[fields[name] for name in new.fields])
 

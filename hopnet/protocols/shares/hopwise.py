@@ -1,15 +1,13 @@
 """Hopwise averaging in shares, kept right through loss, reordering, crashes and one-way links.
 
-A subclass decides when to update. Its `LinkManager` decides which links are up, its `Shares` do the
-arithmetic and its `Sender` makes the messages. This class listens, and keeps both ends of each link
-that is up holding the same shares:
+A subclass decides when to update. The rest is done by the parts that a node has:
 
-- Updates are numbered. The newest says everything, so older ones are dropped.
-- A beacon tells each neighbour which of its updates we hold, with a checksum of the share. So a
-  missed update gets made up for, and a share on which the two ends disagree, for any reason at
-  all, gets spelled out.
-- A huge reading leaves huge shares that cancel round the graph's cycles and drown later readings
-  in rounding. A node that saw one go opens a new *epoch*, and all who hear of it start afresh.
+    links      which links are up                 sender     makes each message
+    shares     x_ij and x̂_i                       receiver   takes each message
+    deadband   when it is close enough
+
+A huge reading leaves huge shares that cancel round the graph's cycles and drown later readings in
+rounding. A node that saw one go opens a new *epoch*, and all who hear of it start afresh.
 """
 
 import math
@@ -21,27 +19,20 @@ from hopnet.errors import Refused
 from hopnet.parameters import Parameter
 from hopnet.protocols.neighbours import failure_detector
 from hopnet.protocols.neighbours.discovery import Discovering
+from hopnet.protocols.neighbours.failure_detector import Watch
+from hopnet.protocols.neighbours.link_estimator import LinkStats
 from hopnet.protocols.neighbours.link_manager import LinkManager
-from hopnet.protocols.neighbours.roster import VERSION, locate
+from hopnet.protocols.neighbours.table import Neighbour
 from hopnet.protocols.shares import deadband, dialect, messages
 from hopnet.protocols.shares.messages import (
-    ACKS,
-    DEAF,
-    ENTRY,
-    HEARD,
-    LOST,
-    OVERDUE,
-    Beacon,
     Bye,
     Hello,
-    Probe,
-    Share,
     Stamped,
     Update,
-    digest,
 )
+from hopnet.protocols.shares.receiver import Receiver
 from hopnet.protocols.shares.sender import Sender
-from hopnet.protocols.shares.shares import Shares
+from hopnet.protocols.shares.shares import Account, Shares
 from hopnet.values import Value
 from hopnet.wire import Message, Shapes, named
 
@@ -50,9 +41,12 @@ _DROWNING = 1e4  # a term this many times a node's present values costs it four 
 
 class Hopwise(Discovering):
     __slots__ = (
+        "_detector",
         "_epoch",
         "_peak",
+        "_receiver",
         "_relisted",
+        "_rows",
         "_upkeep_at",
         "deadband",
         "fire_at",
@@ -77,7 +71,10 @@ class Hopwise(Discovering):
         """The node has become `ready`, or its links, its roster or its reading have changed."""
 
     def moved(self, now: float, link: int, note: int) -> None:
-        """A new share has come over this link, which may be down. `estimate` is up to date."""
+        """A `ready` node has a new share over a link that is up. `estimate` is up to date."""
+
+    def set_aside(self, now: float, link: int, note: int) -> None:
+        """Any other new share. It counts once the node is `rearranged`."""
 
     def act(self, now: float) -> None:
         """The time `fire_at` has come. It was reset to infinity before this call."""
@@ -142,6 +139,9 @@ class Hopwise(Discovering):
         self.shares = Shares(self.reading, len(self.neighbours), number)
         self.deadband = deadband.Deadband(self.settings, self.shares)
         self.sender = Sender(self.send, self.shares, self.links)
+        self._receiver = Receiver(self)
+        self._detector = self.links.detector
+        self._index_rows()
         self.ready = False  # until every neighbour has been met or given up
         self.fire_at = math.inf
         self._epoch = 0
@@ -152,58 +152,40 @@ class Hopwise(Discovering):
     def met(self, now: float, link: int) -> None:
         self.links.add(link)
         self.shares.add(link, self.estimate)
+        self._index_rows()
         self._rearrange(now)
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        links, shares = self.links, self.shares
-        neighbour = links.table.links[link]
+        neighbour, account, stats, watch = self._rows[link]
+        shares = self.shares
         if (
             type(message) is Update
+            and (stamp := message.stamp) - neighbour.stamp == 1
+            and (number := message.number) - neighbour.number == 1
             and neighbour.up
             and message.mask == neighbour.mask
             and len(acks := message.acks) == neighbour.degree
-            and not shares.links[link].lost
+            and acks[neighbour.slot] == shares.ack
+            and not account.lost
         ):
-            # Nearly every message is an update from a roster that we know, and needs few checks.
-            number, stamp, note = message.number, message.stamp, message.note
-            if (
-                stamp == neighbour.stamp + 1
-                and number == neighbour.number + 1
-                and acks[neighbour.slot] == shares.ack
-            ):
-                # Most are the very next, and built on our newest: `_take_update` in short.
-                relaxation = self.relaxation(note) if note else 1.0
-                self.estimate = shares.take_next(link, number, message.estimate, relaxation)
-                links.table.advance(link, number, stamp)
-                links.estimator.arrived(link)
-                links.detector.expect_after_news(now, link)
-                if self.deadband.lags:
-                    self._acknowledged(link)
+            # Header prediction, as in TCP. Nearly every message is the very next update, built on
+            # our newest. This is what `_take` would do with it, at a fifth of the cost.
+            relaxation = self.relaxation(note) if (note := message.note) else 1.0
+            self.estimate = shares.take_next(link, number, message.estimate, relaxation)
+            neighbour.advance(number, stamp)
+            stats.arrived()
+            watch.hold_until(now + self._detector.after_news)
+            if self.deadband.lags:
+                self._receiver.acknowledged(link)
+            if self.ready:
                 self.moved(now, link, note)
-                fire_at, upkeep_at = self.fire_at, self._upkeep_at
-                self.deadline = fire_at if fire_at < upkeep_at else upkeep_at
-                return
-            if (
-                neighbour.stamp >= 0
-                and stamp // VERSION == neighbour.stamp // VERSION
-                and 0 < number - neighbour.number < ACKS
-                and acks[neighbour.slot] <= DEAF
-                and note >= 0
-            ):
-                links.count(now, link, number, stamp)
-                self._take_update(now, link, message)
-                self._arm()
-                return
-        if type(message) is tuple:
-            self.receive(now, link, named(self.shapes, message))
-            return
-        if message[0] in dialect.SHAPES:
-            message = dialect.upgrade(message)
-        if isinstance(message, Stamped):
+            else:
+                self.set_aside(now, link, note)
+            fire_at, upkeep_at = self.fire_at, self._upkeep_at
+            self.deadline = fire_at if fire_at < upkeep_at else upkeep_at
+        else:
             self._take(now, link, message)
-        elif isinstance(message, Bye):
-            self._take_bye(now, link, message)
-        self._arm()
+            self._arm()
 
     def timer(self, now: float) -> None:
         if self._peak and self._peak > _DROWNING * (abs(self.reading) + abs(self.estimate)):
@@ -252,160 +234,42 @@ class Hopwise(Discovering):
 
     # Listening.
 
-    def _vet(self, link: int, message: Stamped) -> tuple[int, int]:
-        """Return the length of the sender's roster and our slot in it, or zeros.
-
-        Raises Refused for what no honest neighbour sends. Nothing has changed yet.
-        """
-        table, degree, slot = self.links.table, 0, 0
-        neighbour = table.links[link]
-        if isinstance(message, Hello):
-            place = table.place_in(message.addresses)
-            degree, slot = locate(message.addresses, place, message.mask)
-        elif neighbour.is_readable(message.number, message.stamp):
-            degree, slot = locate(neighbour.addresses or b"", neighbour.place, message.mask)
-        if not message.is_sound(degree, slot):
-            raise Refused
-        if isinstance(message, Update | Share):
-            self.relaxation(message.note)
-        return degree, slot
-
-    def _take(self, now: float, link: int, message: Stamped) -> None:
-        degree, slot = self._vet(link, message)
-        number = message.number
-        if self.sender.dialect.has_changed(link, number):
+    def _take(self, now: float, link: int, message: Message) -> None:
+        """Raises Refused for what no honest neighbour sends, before anything has changed."""
+        if not isinstance(message, Stamped):
+            message = dialect.upgrade(named(self.shapes, message))
+            if not isinstance(message, Stamped):
+                self._receiver.take_bye(now, link, Bye.of(message))
+                return
+        if self._receiver.take_routine(now, link, message):
+            return
+        degree, slot = self._receiver.locate(link, message)
+        if self.sender.dialect.has_changed(link, message.number):
             link = self._change_dialect(now, link)
-        if isinstance(message, Hello) and message.epoch > self._epoch:
-            link = self._meet_afresh(now, message.epoch, link)
-        if not self._take_head(now, link, message):
-            return
-        links = self.links
-        neighbour = links.table.links[link]
-        if neighbour.mask is None:
-            # A gap of two, so that a relaxed update is not taken to build on a share that we hold.
-            links.table.set_number(link, number - 2)
-        if not links.take_roster(now, link, message.mask, degree, slot):
-            self._lose_track(link, number)
-        elif isinstance(message, Update):
-            self._take_update(now, link, message)
-        elif isinstance(message, Beacon):
-            self._take_beacon(now, link, message)
-        elif isinstance(message, Share):
-            self._take_share(now, link, number, message.share, message.note)
-        if not neighbour.up and neighbour.degree and links.roster.listed[link]:
-            self.shares.link_heard(link)
-            if neighbour.first_contact and not self.shares.links[link].lost:
-                links.detector.expect_after_news(now, link)
-                self._link_up(now, link)
-            else:
-                links.handshake(now, link)
-
-    def _take_head(self, now: float, link: int, message: Stamped) -> bool:
-        """Take what needs no roster. Say whether the rest is new, and can be read."""
-        links, number, stamp = self.links, message.number, message.stamp
-        neighbour = links.table.links[link]
-        if not isinstance(message, Share):  # which has no sequence number of its own
-            links.count(now, link, number, stamp)
-        if isinstance(message, Hello):
+        if isinstance(message, Hello) and message.epoch != self._epoch:
             if message.epoch < self._epoch:
-                links.greet(now, link)
-            elif number >= neighbour.number:
-                links.take_list(link, stamp, message.addresses, message.grades)
-                return True
-            return False
-        if isinstance(message, Probe):
-            links.take_probe(now, link, message.overdue, message.unread)
-        elif isinstance(message, Beacon) and message.at_rest and link in links.pruner.unwanted:
-            split = self.settled and self.deadband.apart(self.estimate, message.at_rest[0])
-            if split:
-                links.pin(now, link)
-        if number < neighbour.number:
-            return False
-        if neighbour.is_readable(number, stamp):
-            return True
-        links.take_unreadable(now, link, number)
-        if not (self.sender.dialect.has_probes or neighbour.up):
-            links.greet(now, link)
-        return False
+                self.links.count(now, link, message.number, message.stamp)
+                self.links.greet(now, link)
+                return
+            link = self._meet_afresh(now, message.epoch, link)
+        self._receiver.take(now, link, message, degree, slot)
 
-    def _take_update(self, now: float, link: int, update: Update) -> None:
-        links, shares, number, acks = self.links, self.shares, update.number, update.acks
-        neighbour = links.table.links[link]
-        if number <= neighbour.number:
-            return
-        degree, ack = neighbour.degree, acks[neighbour.slot]
-        plain = int.from_bytes(acks[degree:]) >> neighbour.slot & 1
-        relaxation = 1.0 if plain else self.relaxation(update.note)
-        is_next = number == neighbour.number + 1
-        share = shares.work_out(link, degree, update.estimate, ack, relaxation, is_next)
-        if share is None:
-            self._lose_track(link, number)
-            links.detector.suspect(now, link)
-            return
-        if ack == shares.ack:
-            self._acknowledged(link)
-        self._take_share(now, link, number, share, update.note)
-        if ack != DEAF:
-            links.detector.expect_after_news(now, link)
-            if not neighbour.up:
-                self._link_up(now, link)
-
-    def _take_share(self, now: float, link: int, number: int, share: Value, note: int) -> None:
-        table = self.links.table
-        table.set_number(link, number)
-        estimate = self.shares.take(link, number, share, table.links[link].degree)
+    def share_taken(self, now: float, link: int, note: int, estimate: Value | None) -> None:
+        """For the receiver. `estimate` is the new one, if the running sums could give it."""
+        up = self.shares.links[link].up
         if estimate is not None:
             self.estimate = estimate
-        elif table.links[link].up:
+        elif up:
             self._rearrange(now)
-        self.moved(now, link, note)
-
-    def _take_beacon(self, now: float, link: int, beacon: Beacon) -> None:
-        links, shares = self.links, self.shares
-        neighbour = links.table.links[link]
-        ack, flags, checksum = beacon.entries[ENTRY * neighbour.slot : ENTRY * (neighbour.slot + 1)]
-        links.estimator.graded(link, flags)
-        if beacon.number > neighbour.number and shares.announce(link, beacon.number):
-            links.beacons.nudge(now)
-        if ack == DEAF:
-            links.greet(now, link)
-            return
-        links.hellos.clear(link)
-        if not shares.links[link].lost:
-            links.detector.expect(now, link, beacon.promise / 1000)
-            if not neighbour.up:
-                self._link_up(now, link)
-        if flags & OVERDUE or ack == HEARD:
-            links.beacons.hurry(now)
-        held = shares.written(link, ack)
-        wrong = ack != HEARD and (held is None or digest(held, beacon.salt) != checksum)
-        if wrong or flags & LOST:
-            self.sender.send_share(link)
-        elif ack == shares.ack:
-            self._acknowledged(link)
-        elif held is not None and neighbour.up:
-            on_its_way = now - self.sender.updated_at < links.intervals.patience
-            if not on_its_way and self.deadband.lagging(link, held, self.estimate) and self.ready:
-                self.missed(now, link)
-
-    def _take_bye(self, now: float, link: int, bye: Bye) -> None:
-        neighbour = self.links.table.links[link]
-        if neighbour.is_readable(bye.number, neighbour.stamp) and bye.number >= neighbour.number:
-            self.links.lose(now, link)
-            self.links.detector.departed(link)
-
-    def _acknowledged(self, link: int) -> None:
-        self.shares.acknowledged(link)
-        if self.deadband.clear_lag(link):
-            self.caught_up()
-
-    def _lose_track(self, link: int, number: int) -> None:
-        self.links.table.set_number(link, number)
-        self.shares.lose_track(link)
+        if up and self.ready:
+            self.moved(now, link, note)
+        else:
+            self.set_aside(now, link, note)
 
     # Links coming and going.
 
-    def _link_up(self, now: float, link: int) -> None:
+    def link_up(self, now: float, link: int) -> None:
+        """For the receiver: both ends hear each other, and hold a share."""
         self.links.bring_up(now, link)
         self.estimate = self.shares.link_up(link, self.links.table.links[link].number)
         if self.links.has_met_all():  # summing afresh at every hello would cost a hub degree²
@@ -459,6 +323,13 @@ class Hopwise(Discovering):
         self._start_afresh(now, epoch)
         return self.link_to(now, address) if self.discovers else link
 
+    def _index_rows(self) -> None:
+        """Each link's records side by side, which saves `receive` from looking them up."""
+        parts = self.links.table, self.shares, self.links.estimator, self.links.detector
+        self._rows: list[tuple[Neighbour, Account, LinkStats, Watch]]
+        self._rows = list(zip(*[part.links for part in parts], strict=True))
+
     def _arm(self) -> None:
-        self._upkeep_at = min(self.links.next_at(), self.sender.repeat_at)
-        self.deadline = min(self._upkeep_at, self.fire_at)
+        upkeep_at, repeat_at, fire_at = self.links.next_at(), self.sender.repeat_at, self.fire_at
+        self._upkeep_at = upkeep_at = repeat_at if repeat_at < upkeep_at else upkeep_at
+        self.deadline = fire_at if fire_at < upkeep_at else upkeep_at

@@ -1,6 +1,6 @@
 """The messages of a protocol in shares. docs/wire.md describes them for other programs.
 
-`Sender` makes each, and `Hopwise` has a method that takes it. A field that is added here changes
+`Sender` makes each, and `Receiver` takes it. A field that is added here changes
 the wire, and nodes of earlier releases would refuse the message: give the new form a new kind, and
 keep reading and speaking the old one, as `dialect.py` does.
 """

@@ -11,20 +11,23 @@ from hopnet.values import Value
 class PotentialDrop:
     __slots__ = ("_first", "_gaps", "_pivot", "_second", "_shares")
 
-    def __init__(self, shares: Shares, estimate: Value, level: bool = False) -> None:
-        """Sum afresh. `level` says that every x_ij has just been set to the estimate."""
-        zero = estimate * 0.0
-        self._shares, self._pivot = shares, estimate
-        self._gaps = [zero] * len(shares.links)
-        self._first, self._second = zero, 0.0  # Σ c_ij·gap and Σ c_ij·gap²
-        if not level:
-            for link, account in enumerate(shares.links):
-                if account.up:
-                    self._gaps[link] = gap = shares.link_value(link) - estimate
-                    self._first += account.weight * gap
-                    self._second += account.weight * (gap * gap)
+    def __init__(self, shares: Shares, estimate: Value) -> None:
+        self._shares = shares
+        self.clear(estimate)
+        for link, account in enumerate(shares.links):
+            if account.up:
+                self._gaps[link] = gap = shares.link_value(link) - estimate
+                self._first += account.weight * gap
+                self._second += account.weight * (gap * gap)
 
-    def value(self, estimate: Value, moved: int | None = None) -> float:
+    def clear(self, estimate: Value) -> None:
+        """Every x_ij has just been set to the estimate."""
+        zero = estimate * 0.0
+        self._pivot, self._gaps = estimate, [zero] * len(self._shares.links)
+        self._first: Value = zero  # Σ c_ij·gap
+        self._second = 0.0  # Σ c_ij·gap²
+
+    def value(self, estimate: Value, moved: int | None) -> float:
         """ΔV_i for this x̂_i. `moved` is a link whose x_ij has changed since the last call."""
         shares, pivot = self._shares, self._pivot
         if moved is not None:
