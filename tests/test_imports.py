@@ -12,6 +12,17 @@ import launcher
 from hopnet.protocols import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
+# A part of `hopnet` imports only from the rows above its own.
+LAYOUT = [
+    {"errors"},
+    {"values", "parameters", "loading"},
+    {"wire"},
+    {"network"},
+    {"protocols"},
+    {"runtime"},
+    {"experiment"},
+    {"live", "sim", "ideal", "host"},
+]
 
 
 def imports(package):
@@ -28,6 +39,16 @@ def test_hopnet_names_launcher_in_one_place():
     assert {own for own, other in imports("hopnet") if other[0] == "launcher"} == {
         ("hopnet", "__init__")
     }
+
+
+def test_no_import_runs_up_the_layout():
+    row = {part: number for number, parts in enumerate(LAYOUT) for part in parts}
+    entry_points = {"__init__", "__main__", "pytest_plugin"}
+    found = [(own, other) for own, other in imports("hopnet") if own[1] not in entry_points]
+    assert {own[1] for own, _ in found} == row.keys()
+    crossing = [(own, other) for own, other in found if other[0] == "hopnet" and own[1] != other[1]]
+    assert len(crossing) > 100
+    assert [(own, other) for own, other in crossing if row[other[1]] >= row[own[1]]] == []
 
 
 def test_the_parts_of_launcher_form_no_cycle():
