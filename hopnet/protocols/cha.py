@@ -13,23 +13,26 @@ from typing import ClassVar
 
 from hopnet.parameters import Parameter
 from hopnet.protocols.shares.hopwise import Hopwise
-from hopnet.protocols.shares.potential_drop import PotentialDrop
+from hopnet.protocols.shares.potential_drop import SharesWithDrop
 from hopnet.protocols.turns import timing
 
 
 class Cha(Hopwise):
-    __slots__ = ("_debt", "_drop", "potential_drop", "timing")
+    __slots__ = ("_debt", "potential_drop", "timing")
 
     parameters: ClassVar[Mapping[str, Parameter]] = {**timing.PARAMETERS, **Hopwise.parameters}
+    shares_class = SharesWithDrop
+    shares: SharesWithDrop
 
     def start(self, now: float) -> None:
         self.timing = timing.Timing(self.settings, self.rng, now)  # step 1
-        self.potential_drop = self._debt = 0.0
+        self.potential_drop = 0.0
+        self._debt = 0.0  # what an update is worth, beside ΔV_i, to neighbours that missed the last
         super().start(now)  # step 2: a hello, with |N_i| and y_i
 
     def rearranged(self, now: float) -> None:
         """Step 3, once the hellos have given x_ij and x̂_i, and again whenever the links change."""
-        self._drop = PotentialDrop(self.shares, self.estimate)
+        self.shares.sum_drop(self.estimate)
         self._plan_afresh(now)
 
     def act(self, now: float) -> None:
@@ -37,27 +40,26 @@ class Cha(Hopwise):
         self.timing.fired(now, self.potential_drop + self._debt)
         self.estimate = self.shares.estimate()
         self.update_links(now)  # step 5: x_ij ← x̂_i,
-        self._drop.clear(self.estimate)
+        self.shares.clear_drop(self.estimate)
         self.potential_drop = self._debt = 0.0  # ΔV_i ← 0,
         self.fire_at = math.inf  # τ_i ← ∞
         self.sender.send_update()  # step 6
         if self.deadband.lags:
             self._plan_afresh(now)
 
-    def moved(self, now: float, link: int | None, note: int) -> None:
-        """Step 7, once a neighbour's update has given x_ij and x̂_i: set ΔV_i, and τ_i from it."""
-        self.potential_drop = drop = self._drop.value(self.estimate, link)
+    def moved(self, now: float, link: int | None = None, note: int = 0) -> None:
+        """Step 7, once a neighbour's update has given x_ij and x̂_i: take ΔV_i, and set τ_i."""
+        shares = self.shares
+        self.potential_drop = drop = shares.drop if shares.drop > 0.0 else 0.0
         drop += self._debt
-        if drop > self.shares.floor and not (
-            self.deadband.width and self.deadband.holds(self.estimate)
-        ):
+        if drop > shares.floor and not (self.deadband.width and self.deadband.holds(self.estimate)):
             self.fire_at = self.timing.fire_at(now, drop)
         else:
             self.fire_at = math.inf  # Φ(0)
 
     def _plan_afresh(self, now: float) -> None:
         self.caught_up()
-        self.moved(now, None, 0)
+        self.moved(now)
 
     # Beyond the paper: lost updates, and rounding.
 

@@ -204,27 +204,28 @@ class Driver:
             agent.protocol.discovers, agent.receive = True, agent.protocol.hear
 
     def _hand_over(self, now: float, hops: list[Hop], message: Message) -> None:
-        arm, witness = self._timers.arm, self.settling.witness
-        look = witness is None
-        for agent, link, _ in hops:
-            if agent is witness:
-                look = True
-            protocol = agent.protocol
-            try:
-                local = agent.offset + agent.rate * now if agent.skewed else now
-                agent.receive(local, link, message)
+        sooner = []
+        try:
+            for agent, link, _ in hops:
+                try:
+                    local = agent.offset + agent.rate * now if agent.skewed else now
+                    agent.receive(local, link, message)
+                except Refused:
+                    self.invalid += 1
+                    continue
+                protocol = agent.protocol
                 if protocol.outbox:
-                    self._flush(agent, now)
-                elif protocol.deadline < agent.armed:
-                    arm(agent, now)
-            except Refused:
-                self.invalid += 1
-            except (Exception, SystemExit) as error:
-                raise self._failure(agent, error) from error
+                    self._send(agent, now)
+                if protocol.deadline < agent.armed:
+                    sooner.append(agent)
+        except (Exception, SystemExit) as error:
+            raise self._failure(agent, error) from error
+        if sooner:
+            self._timers.arm(now, sooner)
         self.deliveries += len(hops)
-        if self._observe or witness is None:
+        if self._observe or self.settling.witness is None:
             self._touched(now, [hop[0] for hop in hops])
-        elif look:
+        elif self.settling.witness.protocol.settled:
             self.settling.review(now, ())
 
     def _ring(self, now: float, agent: Agent, earliest: float) -> None:
@@ -258,14 +259,17 @@ class Driver:
         self.settling.review(now, agents)
 
     def _flush(self, agent: Agent, now: float) -> None:
-        """Send what the node has to say and arm its timer."""
+        if agent.protocol.outbox:
+            self._send(agent, now)
+        self._timers.arm(now, (agent,))
+
+    def _send(self, agent: Agent, now: float) -> None:
         protocol = agent.protocol
         for link, message in protocol.outbox:
             addressee = None if link is None else protocol.neighbours[link]
             datagram, reals = self._codec.encode(agent.address, addressee, message)
             self._transmit(now, agent.address, datagram, reals)
         protocol.outbox.clear()
-        self._timers.arm(agent, now)
 
     def _failure(self, agent: Agent, error: BaseException) -> RunError:
         if isinstance(error, RunError):

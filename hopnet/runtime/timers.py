@@ -7,7 +7,7 @@ gets a new one only when that comes up.
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from heapq import heapify, heappop, heappush, heapreplace
 
 from hopnet.runtime.agent import Agent
@@ -24,19 +24,22 @@ class Timers:
         self._ready: deque[tuple[float, Agent]] = deque()  # timers that were due when set
         self._limit = _ENTRIES * (len(agents) + 4)
 
-    def arm(self, agent: Agent, now: float) -> None:
-        """The node's deadline may have come forward."""
-        deadline = agent.protocol.deadline
-        if deadline >= agent.armed:
-            return
-        offset, rate = agent.offset, agent.rate
-        if deadline <= offset + rate * now:
-            self._ready.append((now, agent))
-        elif deadline < math.inf:
-            agent.armed = deadline
-            heappush(self._heap, ((deadline - offset) / rate, agent.address, deadline))
-            if len(self._heap) > self._limit:
-                self.rebuild()
+    def arm(self, now: float, agents: Iterable[Agent]) -> None:
+        """The deadlines of these nodes may have come forward."""
+        for agent in agents:
+            deadline = due = agent.protocol.deadline
+            if deadline >= agent.armed:
+                continue
+            local = now
+            if agent.skewed or type(deadline) is not float:
+                local, due = agent.offset + agent.rate * now, (due - agent.offset) / agent.rate
+            if deadline <= local:
+                self._ready.append((now, agent))
+            elif deadline < math.inf:
+                agent.armed = deadline
+                heappush(self._heap, (due, agent.address, deadline))
+                if len(self._heap) > self._limit:
+                    self.rebuild()
 
     def rebuild(self) -> None:
         """Drop the stale entries, and follow clocks that have been set."""
@@ -70,20 +73,23 @@ class Timers:
 
         They are most of the entries, and a loop of their own makes them several times cheaper.
         """
+        if self._ready:
+            return now
         heap, agents = self._heap, self._agents
-        while heap and not self._ready:
+        while heap:
             due, address, armed = heap[0]
             if due >= before:
                 break
-            agent, reached = agents[address], due if due > now else now
+            agent = agents[address]
             if armed != agent.armed:
                 heappop(heap)
             else:
                 deadline, offset, rate = agent.protocol.deadline, agent.offset, agent.rate
-                put_off = armed < deadline < math.inf and offset + rate * reached < deadline
-                if not put_off or agent.protocol.outbox:
+                local = offset + rate * (due if due > now else now)
+                if not (armed < deadline < math.inf and local < deadline) or agent.protocol.outbox:
                     break
                 agent.armed = deadline
                 heapreplace(heap, ((deadline - offset) / rate, address, deadline))
-            now = reached
+            if due > now:
+                now = due
         return now

@@ -79,7 +79,7 @@ class Simulator:
         return True
 
     def _stride(self, until: float) -> bool:
-        """`step`, after any that would call no node."""
+        """`step`, but it first passes over the steps that would call no node."""
         if not (self._at_once or self._mac):
             event = self._event
             self.now = self.driver.skip(self.now, event.at if event and event.at < until else until)
@@ -147,6 +147,7 @@ class Simulator:
         # While one known node is out of tolerance, there is no need to look at the others.
         witness, target, targets = None, 0.0, judge.targets
         tolerance, hold_until = experiment.tolerance, 0.0
+        budget = math.inf if experiment.budget is None else experiment.budget
         while True:
             self._watch()
             if (
@@ -170,7 +171,7 @@ class Simulator:
                 else:
                     judge.agreed = (self.now, self.transmissions)
                     witness, hold_until = None, self.now + experiment.hold
-            if judge.over_budget(self.transmissions):
+            if self.transmissions >= budget:
                 return OVER_BUDGET
             holding = self.now < hold_until < experiment.timeout
             if not self._stride(hold_until if holding else experiment.timeout):

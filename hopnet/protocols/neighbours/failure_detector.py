@@ -64,10 +64,6 @@ class Watch:
         self.rounds = 0  # of probes, spent on bringing the link up
         self.next_round = -math.inf
 
-    def hold_until(self, due: float) -> None:
-        """The neighbour has shown that the link works."""
-        self.due, self.probes = due, 0
-
 
 class FailureDetector:
     __slots__ = (
@@ -114,15 +110,16 @@ class FailureDetector:
 
     def expect(self, now: float, link: int, promise: float) -> None:
         """The neighbour has shown that the link works, and promised its next message."""
-        watch = self.links[link]
-        watch.due = now + self.hold_time(promise, 1 - self._estimator.delivery(link))
+        watch, estimator = self.links[link], self._estimator
+        watch.due = now + self.hold_time(promise, estimator.loss and 1 - estimator.delivery(link))
         watch.promised, watch.probes = now + promise, 0
         if watch.due < self.check_at:
             self.check_at = self._intervals.soon(watch.due)
 
     def expect_after_news(self, now: float, link: int) -> None:
         """Likewise for news, which promises `keepalive`. See `expect_answers`."""
-        self.links[link].hold_until(now + self.after_news)
+        watch = self.links[link]
+        watch.due, watch.probes = now + self.after_news, 0
 
     def expect_answers(self, now: float) -> None:
         """We have sent news, and others' will follow. One check serves for all of that."""

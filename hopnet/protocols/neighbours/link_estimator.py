@@ -24,10 +24,6 @@ class LinkStats:
         self.expected = self.missed = 0.0  # of the neighbour's recent messages
         self.reverse = 0.0  # the share of our messages that it gets; 0 if not known
 
-    def arrived(self) -> None:
-        """The very next message has come. Ageing waits for the next `count`."""
-        self.expected += 1.0
-
     def delivery(self, general_loss: float) -> float:
         return 1 - (self.missed + _PRIOR * general_loss) / (self.expected + _PRIOR)
 
@@ -55,6 +51,10 @@ class LinkEstimator:
         stats.expected = stats.missed = stats.reverse = 0.0
 
     # What it is told.
+
+    def arrived(self, link: int, messages: int) -> None:
+        """These have come with none lost. Ageing waits for the next `count`."""
+        self.links[link].expected += messages
 
     def count(self, link: int, lost: int, *, working: bool, was_away: bool) -> None:
         """A message has come, after `lost` that have not."""

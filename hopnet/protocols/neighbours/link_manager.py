@@ -104,13 +104,28 @@ class LinkManager:
 
     # Messages.
 
+    def count_streaks(self) -> None:
+        """Pass on what only the table knows. Needed before the estimator or detector is asked."""
+        for link, neighbour in enumerate(self.table.links):
+            if neighbour.streak:
+                self.count_streak(link)
+
+    def count_streak(self, link: int) -> None:
+        neighbour = self.table.links[link]
+        self.estimator.arrived(link, neighbour.streak)
+        self.detector.expect_after_news(neighbour.streak_at, link)
+        self.table.end_streak(link)
+
     def count(self, now: float, link: int, number: int, stamp: int) -> None:
         """Any broadcast but a refused one: keep count, and notice a restart."""
         neighbour, watch = self.table.links[link], self.detector.links[link]
-        if neighbour.has_restarted(number):
-            self._restarted(now, link)
-        if neighbour.addresses is None:
-            self.table.set_number(link, number)
+        if neighbour.streak:
+            self.count_streak(link)
+        if number != neighbour.number:
+            if neighbour.has_restarted(number):
+                self._restarted(now, link)
+            if neighbour.addresses is None:
+                self.table.set_number(link, number)
         if stamp == UNSTAMPED:
             self.detector.heard(link)
             return
@@ -118,9 +133,10 @@ class LinkManager:
         lost = self.table.count_gap(link, stamp, self.roster.sent, was_away)
         if lost == DUPLICATE:
             return
-        if was_away:
-            self.detector.allow_round(link)
-        self.detector.heard(link, now)
+        if was_away or not neighbour.up:
+            self.detector.heard(link, now)
+            if was_away:
+                self.detector.allow_round(link)
         if lost == OVERTAKEN:
             self.estimator.overtaken(link)
         else:
@@ -174,6 +190,7 @@ class LinkManager:
                 self.handshake(now, link)
                 self.greet(now, link)  # which tells it how poorly it is heard
         if overdue:
+            self.count_streaks()
             # Each neighbour that gave it up at a time of its own would stir all estimates anew.
             for other, neighbour in enumerate(self.table.links):
                 doubted = neighbour.up and detector.in_doubt(now, other)
@@ -226,6 +243,8 @@ class LinkManager:
 
     def _take_down(self, now: float, link: int) -> None:
         was_up = self.table.links[link].up
+        if self.table.links[link].streak:
+            self.count_streak(link)
         self.table.set_up(link, False)
         self.handshakes.discard(link)
         self.pruner.clear_insistence(link)
@@ -245,13 +264,6 @@ class LinkManager:
             self._review_soon(now)
 
     # Timers.
-
-    def next_at(self) -> float:
-        first = self.beacons.at
-        for at in (self.detector.check_at, self.hellos.at, self.review_at):  # quicker than `min`
-            if at < first:
-                first = at
-        return first
 
     def check(self, now: float) -> list[int]:
         """At `detector.check_at`: give up the silent neighbours, and return those to probe."""

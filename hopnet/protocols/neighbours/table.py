@@ -25,6 +25,8 @@ class Neighbour:
         "place",
         "slot",
         "stamp",
+        "streak",
+        "streak_at",
         "up",
     )
 
@@ -39,10 +41,13 @@ class Neighbour:
         self.slot = 0  # our place there
         self.number = -1  # the newest
         self.stamp = UNSTAMPED  # the version of the list that we hold, and the newest sequence
+        self.streak = 0  # messages in order, of which only this table knows so far
+        self.streak_at = 0.0  # when the last of them came
 
-    def advance(self, number: int, stamp: int) -> None:
-        """The very next message has come."""
-        self.number, self.stamp = number, stamp
+    def extend_streak(self, now: float, number: int, stamp: int) -> None:
+        """The very next message has come, with news. Nothing else needs to know that at once."""
+        self.number, self.stamp, self.streak_at = number, stamp, now
+        self.streak += 1
 
     def is_routine(self, number: int, stamp: int, mask: bytes) -> bool:
         """Whether a message is recent, over a link that is up, and from the roster that we know."""
@@ -50,7 +55,7 @@ class Neighbour:
             self.up
             and mask == self.mask
             and stamp // VERSION == self.stamp // VERSION >= 0
-            and 0 <= number - self.number < SEQUENCES
+            and 0 <= self.number <= number < self.number + SEQUENCES
         )
 
     def has_restarted(self, number: int) -> bool:
@@ -87,6 +92,9 @@ class NeighbourTable:
 
     def set_number(self, link: int, number: int) -> None:
         self.links[link].number = number
+
+    def end_streak(self, link: int) -> None:
+        self.links[link].streak = 0
 
     def count_gap(self, link: int, stamp: int, most: int, was_away: bool) -> int:
         """Take a message's sequence number, and return how many before it were lost.

@@ -70,9 +70,8 @@ class Deadband:
         gap = (held + account.inbound) / account.weight - estimate
         return not self.width or abs(gap) > self.width
 
-    def clear_lag(self, link: int) -> bool:
-        """Say whether there was one."""
-        return self.lags.pop(link, None) is not None
+    def clear_lag(self, link: int) -> None:
+        self.lags.pop(link, None)
 
     def debt(self) -> float:
         """What a fresh update is worth, as a drop of V, to the neighbours that missed the last."""

@@ -19,12 +19,10 @@ from hopnet.errors import Refused
 from hopnet.parameters import Parameter
 from hopnet.protocols.neighbours import failure_detector
 from hopnet.protocols.neighbours.discovery import Discovering
-from hopnet.protocols.neighbours.failure_detector import Watch
-from hopnet.protocols.neighbours.link_estimator import LinkStats
 from hopnet.protocols.neighbours.link_manager import LinkManager
-from hopnet.protocols.neighbours.table import Neighbour
 from hopnet.protocols.shares import deadband, dialect, messages
 from hopnet.protocols.shares.messages import (
+    Beacon,
     Bye,
     Hello,
     Stamped,
@@ -32,7 +30,7 @@ from hopnet.protocols.shares.messages import (
 )
 from hopnet.protocols.shares.receiver import Receiver
 from hopnet.protocols.shares.sender import Sender
-from hopnet.protocols.shares.shares import Account, Shares
+from hopnet.protocols.shares.shares import Shares
 from hopnet.values import Value
 from hopnet.wire import Message, Shapes, named
 
@@ -41,12 +39,11 @@ _DROWNING = 1e4  # a term this many times a node's present values costs it four 
 
 class Hopwise(Discovering):
     __slots__ = (
-        "_detector",
         "_epoch",
+        "_neighbours",
         "_peak",
         "_receiver",
         "_relisted",
-        "_rows",
         "_upkeep_at",
         "deadband",
         "fire_at",
@@ -62,6 +59,7 @@ class Hopwise(Discovering):
         **failure_detector.PARAMETERS,
     }
     steady_clock = True
+    shares_class: ClassVar[type[Shares]] = Shares
     # Above this chance of loss, a node does not wait to hear that its update was missed.
     risky: ClassVar[float] = 0.35
 
@@ -136,12 +134,11 @@ class Hopwise(Discovering):
         hello_at = now + self.settings["patience"] * self.rng.random()
         number = dialect.LOWEST_NUMBER + rng.randrange(2**30)
         self.links = LinkManager(self, now, rng, hello_at, self._link_down, self.may_prune)
-        self.shares = Shares(self.reading, len(self.neighbours), number)
+        self.shares = self.shares_class(self.reading, len(self.neighbours), number)
         self.deadband = deadband.Deadband(self.settings, self.shares)
         self.sender = Sender(self.send, self.shares, self.links)
         self._receiver = Receiver(self)
-        self._detector = self.links.detector
-        self._index_rows()
+        self._neighbours = self.links.table.links
         self.ready = False  # until every neighbour has been met or given up
         self.fire_at = math.inf
         self._epoch = 0
@@ -152,29 +149,27 @@ class Hopwise(Discovering):
     def met(self, now: float, link: int) -> None:
         self.links.add(link)
         self.shares.add(link, self.estimate)
-        self._index_rows()
         self._rearrange(now)
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        neighbour, account, stats, watch = self._rows[link]
-        shares = self.shares
+        neighbour, shares = self._neighbours[link], self.shares
         if (
             type(message) is Update
+            and (account := shares.links[link]).up
+            and not account.lost
             and (stamp := message.stamp) - neighbour.stamp == 1
             and (number := message.number) - neighbour.number == 1
-            and neighbour.up
             and message.mask == neighbour.mask
             and len(acks := message.acks) == neighbour.degree
             and acks[neighbour.slot] == shares.ack
-            and not account.lost
         ):
             # Header prediction, as in TCP. Nearly every message is the very next update, built on
-            # our newest. This is what `_take` would do with it, at a fifth of the cost.
-            relaxation = self.relaxation(note) if (note := message.note) else 1.0
-            self.estimate = shares.take_next(link, number, message.estimate, relaxation)
-            neighbour.advance(number, stamp)
-            stats.arrived()
-            watch.hold_until(now + self._detector.after_news)
+            # our newest. This is what the receiver would do with it, at a fifth of the cost.
+            share, note = account.weight * message.estimate - shares.outbound[link], message.note
+            if note and (relaxation := self.relaxation(note)) != 1.0:
+                share = account.inbound + relaxation * (share - account.inbound)
+            self.estimate = shares.move(link, number, share, shares.number)
+            neighbour.extend_streak(now, number, stamp)
             if self.deadband.lags:
                 self._receiver.acknowledged(link)
             if self.ready:
@@ -183,14 +178,20 @@ class Hopwise(Discovering):
                 self.set_aside(now, link, note)
             fire_at, upkeep_at = self.fire_at, self._upkeep_at
             self.deadline = fire_at if fire_at < upkeep_at else upkeep_at
-        else:
+            return
+        if not (
+            (type(message) is Beacon or type(message) is Update)
+            and self._receiver.take_routine(now, link, message)
+        ):
             self._take(now, link, message)
-            self._arm()
+        self._arm()
 
     def timer(self, now: float) -> None:
         if self._peak and self._peak > _DROWNING * (abs(self.reading) + abs(self.estimate)):
             self._start_afresh(now, min(self._epoch + 1, messages.LAST_EPOCH))
         links, sender = self.links, self.sender
+        if now >= self._upkeep_at or links.estimator.loss:  # otherwise nothing here asks
+            links.count_streaks()
         if now >= links.detector.check_at and (overdue := links.check(now)):
             sender.send_probe(now, overdue)
         if now >= links.review_at:
@@ -241,8 +242,6 @@ class Hopwise(Discovering):
             if not isinstance(message, Stamped):
                 self._receiver.take_bye(now, link, Bye.of(message))
                 return
-        if self._receiver.take_routine(now, link, message):
-            return
         degree, slot = self._receiver.locate(link, message)
         if self.sender.dialect.has_changed(link, message.number):
             link = self._change_dialect(now, link)
@@ -323,13 +322,9 @@ class Hopwise(Discovering):
         self._start_afresh(now, epoch)
         return self.link_to(now, address) if self.discovers else link
 
-    def _index_rows(self) -> None:
-        """Each link's records side by side, which saves `receive` from looking them up."""
-        parts = self.links.table, self.shares, self.links.estimator, self.links.detector
-        self._rows: list[tuple[Neighbour, Account, LinkStats, Watch]]
-        self._rows = list(zip(*[part.links for part in parts], strict=True))
-
     def _arm(self) -> None:
-        upkeep_at, repeat_at, fire_at = self.links.next_at(), self.sender.repeat_at, self.fire_at
-        self._upkeep_at = upkeep_at = repeat_at if repeat_at < upkeep_at else upkeep_at
-        self.deadline = fire_at if fire_at < upkeep_at else upkeep_at
+        links, first = self.links, self.sender.repeat_at
+        for at in (links.beacons.at, links.detector.check_at, links.hellos.at, links.review_at):
+            if at < first:  # far quicker than `min`
+                first = at
+        self._upkeep_at, self.deadline = first, self.fire_at if self.fire_at < first else first

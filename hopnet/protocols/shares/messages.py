@@ -9,7 +9,6 @@ import struct
 import zlib
 
 from hopnet.protocols.neighbours.addresses import WIDTH
-from hopnet.protocols.neighbours.roster import UNSTAMPED
 from hopnet.values import Value, Vector
 from hopnet.wire import NamedMessage, shapes_of
 
@@ -41,11 +40,8 @@ class Stamped(NamedMessage):
     stamp: int
     mask: bytes
 
-    def is_sound(self, degree: int, slot: int) -> bool:
+    def fits(self, degree: int, slot: int) -> bool:
         """Whether the fields fit each other, and a roster of this length; 0 if that is unknown."""
-        return self.number >= 0 and self.stamp >= UNSTAMPED and self._fits(degree, slot)
-
-    def _fits(self, degree: int, slot: int) -> bool:
         return True
 
 
@@ -55,7 +51,7 @@ class Update(Stamped, kind=5):
     acks: bytes
     note: int  # the algorithm's own: `aha` puts its round and its level here
 
-    def _fits(self, degree: int, slot: int) -> bool:
+    def fits(self, degree: int, slot: int) -> bool:
         lengths = (degree, degree + (degree + 7) // 8)
         return not degree or (len(self.acks) in lengths and self.acks[slot] <= DEAF)
 
@@ -68,14 +64,14 @@ class Hello(Update, kind=6):
     grades: bytes  # how well it hears each of those, or nothing
     epoch: int
 
-    def _fits(self, degree: int, slot: int) -> bool:
+    def fits(self, degree: int, slot: int) -> bool:
         length, rest = divmod(len(self.addresses), WIDTH)
         return (
             not rest
             and len(self.grades) in (0, length)
             and (not degree or self.degree == degree)
             and 0 <= self.epoch <= LAST_EPOCH
-            and super()._fits(degree, slot)
+            and super().fits(degree, slot)
         )
 
 
@@ -85,7 +81,7 @@ class Beacon(Stamped, kind=7):
     entries: bytes  # one for each neighbour in the roster
     at_rest: tuple[Value, ...]  # the estimate, from a settled node that has left a link out
 
-    def _fits(self, degree: int, slot: int) -> bool:
+    def fits(self, degree: int, slot: int) -> bool:
         entries = self.entries
         fits = not degree or (len(entries) == ENTRY * degree and entries[ENTRY * slot] <= DEAF)
         return fits and self.promise >= 0

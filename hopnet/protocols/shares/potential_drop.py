@@ -1,42 +1,53 @@
-"""ΔV_i = Σ c_ij·(x_ij − x̂_i)², at a cost for each message that does not grow with the degree.
+"""Shares that also keep ΔV_i = Σ c_ij·(x_ij − x̂_i)², at a cost that does not grow with the degree.
 
 It follows from two running sums of the gaps x_ij − pivot. The pivot is a recent estimate, which
 keeps the sums small and their difference accurate.
 """
 
+from hopnet.protocols.shares.messages import ACKS
 from hopnet.protocols.shares.shares import Shares
 from hopnet.values import Value
 
 
-class PotentialDrop:
-    __slots__ = ("_first", "_gaps", "_pivot", "_second", "_shares")
+class SharesWithDrop(Shares):
+    __slots__ = ("_first", "_gaps", "_pivot", "_second", "drop")
 
-    def __init__(self, shares: Shares, estimate: Value) -> None:
-        self._shares = shares
-        self.clear(estimate)
-        for link, account in enumerate(shares.links):
-            if account.up:
-                self._gaps[link] = gap = shares.link_value(link) - estimate
-                self._first += account.weight * gap
-                self._second += account.weight * (gap * gap)
+    def __init__(self, reading: Value, degree: int, number: int) -> None:
+        super().__init__(reading, degree, number)
+        self.clear_drop(reading)
 
-    def clear(self, estimate: Value) -> None:
+    def clear_drop(self, estimate: Value) -> None:
         """Every x_ij has just been set to the estimate."""
         zero = estimate * 0.0
-        self._pivot, self._gaps = estimate, [zero] * len(self._shares.links)
+        self._pivot, self._gaps = estimate, [zero] * len(self.links)
         self._first: Value = zero  # Σ c_ij·gap
         self._second = 0.0  # Σ c_ij·gap²
+        self.drop = 0.0  # ΔV_i; rounding can take it just below zero
 
-    def value(self, estimate: Value, moved: int | None) -> float:
-        """ΔV_i for this x̂_i. `moved` is a link whose x_ij has changed since the last call."""
-        shares, pivot = self._shares, self._pivot
-        if moved is not None:
-            account, old = shares.links[moved], self._gaps[moved]
-            weight = account.weight
-            self._gaps[moved] = new = (shares.outbound[moved] + account.inbound) / weight - pivot
-            step = weight * (new - old)
-            self._first += step
-            self._second += step * (new + old)
-        shift = estimate - pivot
-        drop: float = self._second + shift * (shares.weight * shift - 2.0 * self._first)
-        return drop if drop > 0.0 else 0.0
+    def sum_drop(self, estimate: Value) -> None:
+        """Sum afresh. Needed after any change but a new share over a link of the same weight."""
+        self.clear_drop(estimate)
+        for link, account in enumerate(self.links):
+            if account.up:
+                weight = account.weight
+                self._gaps[link] = gap = (self.outbound[link] + account.inbound) / weight - estimate
+                self._first += weight * gap
+                self._second += weight * (gap * gap)
+        self.drop = self._second
+
+    def add(self, link: int, estimate: Value) -> None:
+        super().add(link, estimate)
+        self._gaps[link : link + 1] = [estimate * 0.0]
+
+    def move(self, link: int, number: int, share: Value, acked: int) -> Value:
+        # `Shares.move` is written out here: one more call for each message would cost `sim` 4%.
+        account, pivot, gaps = self.links[link], self._pivot, self._gaps
+        self._mass = mass = self._mass + (share - account.inbound)
+        account.inbound, account.acked, self.acks[link] = share, acked, number % ACKS
+        estimate, weight, old = mass / self._total, account.weight, gaps[link]
+        gaps[link] = new = (self.outbound[link] + share) / weight - pivot
+        step, shift = weight * (new - old), estimate - pivot
+        self._first = first = self._first + step
+        self._second = second = self._second + step * (new + old)
+        self.drop = second + shift * (self.weight * shift - 2.0 * first)
+        return estimate

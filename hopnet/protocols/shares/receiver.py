@@ -4,13 +4,15 @@
 - A beacon tells each neighbour which of its updates we hold, with a checksum of the share. So a
   missed update gets made up for, and a share on which the two ends disagree, for any reason at
   all, gets spelled out.
+
+What no honest neighbour sends raises Refused, before anything has changed.
 """
 
 import typing
 
 from hopnet.errors import Refused
 from hopnet.protocols.neighbours.link_manager import LinkManager
-from hopnet.protocols.neighbours.roster import locate
+from hopnet.protocols.neighbours.roster import UNSTAMPED, locate
 from hopnet.protocols.shares.deadband import Deadband
 from hopnet.protocols.shares.messages import (
     DEAF,
@@ -57,24 +59,27 @@ class Receiver:
     def __init__(self, node: Node) -> None:
         self._node, self._links, self._shares = node, node.links, node.shares
 
-    def take_routine(self, now: float, link: int, message: Stamped) -> bool:
-        """Take an update or a beacon from the roster that we know, and say whether it was one."""
-        if not (type(message) is Beacon or type(message) is Update):
-            return False
-        neighbour = self._links.table.links[link]
+    def take_routine(self, now: float, link: int, message: Update | Beacon) -> bool:
+        """Take a message if it is from the roster that we know, over a link that is up."""
+        links = self._links
+        neighbour = links.table.links[link]
         if not neighbour.is_routine(message.number, message.stamp, message.mask):
             return False
-        self._vet(message, neighbour.degree, neighbour.slot)
-        self._links.count(now, link, message.number, message.stamp)
-        if isinstance(message, Update):
-            self._take_update(now, link, message)
-        else:
-            self._look_for_split(now, link, message)
+        if not message.fits(neighbour.degree, neighbour.slot):
+            raise Refused
+        if isinstance(message, Beacon):
+            links.count(now, link, message.number, message.stamp)
+            if message.at_rest:
+                self._look_for_split(now, link, message.at_rest[0])
             self._take_beacon(now, link, message)
+        else:
+            self._node.relaxation(message.note)
+            links.count(now, link, message.number, message.stamp)
+            self._take_update(now, link, message)
         return True
 
     def locate(self, link: int, message: Stamped) -> tuple[int, int]:
-        """Check any other, and return the length of its roster and our slot in it, or zeros."""
+        """Check any other. Return the length of its roster and our slot in it, or zeros."""
         table = self._links.table
         neighbour, degree, slot = table.links[link], 0, 0
         if isinstance(message, Hello):
@@ -82,7 +87,10 @@ class Receiver:
             degree, slot = locate(message.addresses, place, message.mask)
         elif neighbour.is_readable(message.number, message.stamp):
             degree, slot = locate(neighbour.addresses or b"", neighbour.place, message.mask)
-        self._vet(message, degree, slot)
+        if message.number < 0 or message.stamp < UNSTAMPED or not message.fits(degree, slot):
+            raise Refused
+        if isinstance(message, (Update, Share)) and message.note:
+            self._node.relaxation(message.note)
         return degree, slot
 
     def take(self, now: float, link: int, message: Stamped, degree: int, slot: int) -> None:
@@ -119,15 +127,9 @@ class Receiver:
     def acknowledged(self, link: int) -> None:
         """The neighbour holds our newest update."""
         self._shares.acknowledged(link)
-        if self._node.deadband.clear_lag(link):
+        if link in self._node.deadband.lags:
+            self._node.deadband.clear_lag(link)
             self._node.caught_up()
-
-    def _vet(self, message: Stamped, degree: int, slot: int) -> None:
-        """Raises Refused for what no honest neighbour sends. Nothing has changed yet."""
-        if not message.is_sound(degree, slot):
-            raise Refused
-        if isinstance(message, (Update, Share)) and message.note:
-            self._node.relaxation(message.note)
 
     def _take_head(self, now: float, link: int, message: Stamped) -> bool:
         """Take what needs no roster. Say whether the rest is new, and can be read."""
@@ -135,10 +137,12 @@ class Receiver:
         neighbour = links.table.links[link]
         if not isinstance(message, Share):  # which has no sequence number of its own
             links.count(now, link, number, stamp)
+        elif neighbour.streak:
+            links.count_streak(link)
         if isinstance(message, Probe):
             links.take_probe(now, link, message.overdue, message.unread)
-        elif isinstance(message, Beacon):
-            self._look_for_split(now, link, message)
+        elif isinstance(message, Beacon) and message.at_rest:
+            self._look_for_split(now, link, message.at_rest[0])
         if number < neighbour.number:
             return False
         if isinstance(message, Hello):
@@ -193,7 +197,8 @@ class Receiver:
         if ack == DEAF:
             links.greet(now, link)
             return
-        links.hellos.clear(link)
+        if link in links.hellos.links:
+            links.hellos.clear(link)
         if not shares.links[link].lost:
             links.detector.expect(now, link, beacon.promise / 1000)
             if not neighbour.up:
@@ -211,9 +216,9 @@ class Receiver:
             if not on_its_way and node.deadband.lagging(link, held, node.estimate) and node.ready:
                 node.missed(now, link)
 
-    def _look_for_split(self, now: float, link: int, beacon: Beacon) -> None:
+    def _look_for_split(self, now: float, link: int, estimate: Value) -> None:
         """If the ends of a link that is left out come to rest apart, there is no way round it."""
         node = self._node
-        comparable = beacon.at_rest and link in self._links.pruner.unwanted and node.settled
-        if comparable and node.deadband.apart(node.estimate, beacon.at_rest[0]):
+        comparable = link in self._links.pruner.unwanted and node.settled
+        if comparable and node.deadband.apart(node.estimate, estimate):
             self._links.pin(now, link)

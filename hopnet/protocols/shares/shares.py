@@ -40,6 +40,7 @@ class Account:
 
 class Shares:
     __slots__ = (
+        "_counted",
         "_lents",
         "_mass",
         "_total",
@@ -70,6 +71,7 @@ class Shares:
         self._lents = {self.ack: self.lent}  # what was lent with each of those
         self._mass = reading  # y_i + Σ m_ji
         self._total = 1.0  # 1 + Σ w_ji
+        self._counted: list[Account] | None = None  # those that are up; None after any change
 
     # The paper's variables.
 
@@ -80,21 +82,21 @@ class Shares:
 
     def estimate(self) -> Value:
         """x̂_i, summed afresh so that rounding in the running sums never builds up."""
-        mass = self.reading
-        weight = squares = 0.0
-        count = 0
-        for account in self.links:
-            if account.up:
-                share, own = account.inbound, account.weight
-                mass = mass + share
-                weight += own
-                squares += share * share / own
-                count += 1
-        self._mass, self.weight = mass, weight
-        self._total = total = 1 + (weight - count * self.lent)
+        mass, squares = self.reading, 0.0
+        if self._counted is None:
+            self._counted = [account for account in self.links if account.up]
+            self.weight = 0.0
+            for account in self._counted:
+                self.weight += account.weight
+            self._total = 1 + (self.weight - len(self._counted) * self.lent)
+        for account in self._counted:
+            share = account.inbound
+            mass = mass + share
+            squares += share * share / account.weight
+        self._mass = mass
         # Rounding grows with the terms that were added, which may be far larger than their sum.
-        self.floor = _ROUNDING * (self.reading * self.reading + (1 + weight) * squares)
-        return mass / total
+        self.floor = _ROUNDING * (self.reading * self.reading + (1 + self.weight) * squares)
+        return mass / self._total
 
     def potential_drop(self, estimate: Value) -> float:
         """ΔV_i."""
@@ -135,7 +137,7 @@ class Shares:
 
     def lend(self, degree: int) -> None:
         """Spread the node's weight over a new roster. A `write` must follow."""
-        self.lent = 1 / max(1, degree)
+        self.lent, self._counted = 1 / max(1, degree), None
         for account in self.links:
             account.weight = self.lent + account.lent
 
@@ -167,26 +169,20 @@ class Shares:
     def take(self, link: int, number: int, share: Value, degree: int) -> Value | None:
         """Hold a neighbour's new share. Return x̂_i, or None if its link is down or reweighed."""
         account, lent = self.links[link], 1 / degree
-        old, reweighed = account.inbound, lent != account.lent
-        account.inbound, account.lost = share, False
+        reweighed, account.lost = lent != account.lent, False
         account.lent, account.weight = lent, self.lent + lent
-        if not account.up:
-            return None
-        self.acks[link] = number % ACKS
-        if reweighed:
-            return None
-        self._mass = mass = self._mass + (share - old)
-        return mass / self._total
+        if account.up and not reweighed:
+            return self.move(link, number, share, account.acked)
+        account.inbound = share
+        if account.up:
+            self.acks[link], self._counted = number % ACKS, None
+        return None
 
-    def take_next(self, link: int, number: int, estimate: Value, relaxation: float) -> Value:
-        """`work_out`, `acknowledged` and `take`, for the next update if it builds on our newest."""
+    def move(self, link: int, number: int, share: Value, acked: int) -> Value:
+        """`take`, where the link is up and keeps its weight. It holds our update `acked`."""
         account = self.links[link]
-        old, share = account.inbound, account.weight * estimate - self.outbound[link]
-        if relaxation != 1.0:
-            share = old + relaxation * (share - old)
-        account.inbound, account.acked = share, self.number
-        self.acks[link] = number % ACKS
-        self._mass = mass = self._mass + (share - old)
+        self._mass = mass = self._mass + (share - account.inbound)
+        account.inbound, account.acked, self.acks[link] = share, acked, number % ACKS
         return mass / self._total
 
     def lose_track(self, link: int) -> None:
@@ -216,11 +212,11 @@ class Shares:
     def link_up(self, link: int, number: int) -> Value:
         """Count the link, with the share of this update. Return x̂_i from the running sums."""
         account = self.links[link]
-        account.up, self.acks[link] = True, number % ACKS
+        account.up, self.acks[link], self._counted = True, number % ACKS, None
         self._mass = self._mass + account.inbound
         self._total += account.lent
         self.weight += account.weight
         return self._mass / self._total
 
     def link_down(self, link: int) -> None:
-        self.links[link].up, self.acks[link] = False, DEAF
+        self.links[link].up, self.acks[link], self._counted = False, DEAF, None

@@ -27,7 +27,7 @@ def rings(skipping):
 
     def move(agent):
         agent.protocol.deadline = agent.offset + agent.rate * (now + rng.random())
-        timers.arm(agent, now)
+        timers.arm(now, [agent])
 
     for agent in nodes.values():
         move(agent)
@@ -37,7 +37,7 @@ def rings(skipping):
         if entry := timers.pop(now):
             agent, armed = entry
             if agent.protocol.deadline > armed:
-                timers.arm(agent, now)
+                timers.arm(now, [agent])
                 continue
             due = [(each.protocol.deadline - each.offset) / each.rate for each in nodes.values()]
             assert now == min(due) == due[agent.address]

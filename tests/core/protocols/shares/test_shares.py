@@ -1,12 +1,11 @@
 """The arithmetic alone, on the path 0 - 1 - 2, against the paper's formulas."""
 
-import copy
 import random
 
 import pytest
 
 from hopnet.protocols.shares.messages import HEARD
-from hopnet.protocols.shares.potential_drop import PotentialDrop
+from hopnet.protocols.shares.potential_drop import SharesWithDrop
 from hopnet.protocols.shares.shares import HISTORY, Shares
 
 READINGS = [0.0, 1.0, 3.0]
@@ -14,9 +13,12 @@ READINGS = [0.0, 1.0, 3.0]
 ENDS = [[(1, 0)], [(0, 0), (2, 0)], [(1, 1)]]
 
 
-@pytest.fixture
-def nodes():
-    nodes = [Shares(reading, len(ends), 1000) for reading, ends in zip(READINGS, ENDS, strict=True)]
+@pytest.fixture(params=[Shares, SharesWithDrop])
+def nodes(request):
+    nodes = [
+        request.param(reading, len(ends), 1000)
+        for reading, ends in zip(READINGS, ENDS, strict=True)
+    ]
     for node, ends in zip(nodes, ENDS, strict=True):
         for link, (other, _) in enumerate(ends):
             degree = len(ENDS[other])
@@ -50,15 +52,6 @@ def test_both_ends_hold_the_same_bits_and_the_sum_is_kept(nodes):
         assert 1.5 * sum(values) == pytest.approx(sum(READINGS))
 
 
-@pytest.mark.parametrize("relaxation", [1.0, 1.7])
-def test_the_short_way_to_take_the_next_update_gives_the_same(nodes, relaxation):
-    quick = copy.deepcopy(nodes[0])
-    estimate = quick.take_next(0, 1001, nodes[1].estimate(), relaxation)
-    update(nodes, 1, relaxation)
-    assert (quick.link_value(0), quick.acks) == (nodes[0].link_value(0), nodes[0].acks)
-    assert estimate == pytest.approx(nodes[0].estimate())
-
-
 def test_a_share_cannot_be_worked_out_from_what_is_forgotten_or_was_missed(nodes):
     leaf, ack = nodes[0], nodes[0].ack
     assert leaf.work_out(0, 2, 1.0, ack, 1.0, False) is not None
@@ -74,10 +67,11 @@ def test_a_node_whose_links_are_down_has_its_own_reading(nodes):
     assert nodes[2].estimate() == READINGS[2]
 
 
+@pytest.mark.parametrize("nodes", [SharesWithDrop], indirect=True)
 def test_the_running_sums_give_the_same_drop_as_the_formula(nodes):
     middle = nodes[1]
-    running = PotentialDrop(middle, middle.estimate())
+    middle.sum_drop(middle.estimate())
     for step in range(10):
         link = step % 2
         estimate = middle.take(link, 1001 + step, 0.3 * step, 1)
-        assert running.value(estimate, link) == pytest.approx(middle.potential_drop(estimate))
+        assert middle.drop == pytest.approx(middle.potential_drop(estimate))
