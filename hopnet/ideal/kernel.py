@@ -18,7 +18,8 @@ PAUSED, CONVERGED, SPENT, SILENT = range(4)
 NOBODY = -1
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# A wrapper for callers in C or in Python takes longer to compile than most of the steps do.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
@@ -42,8 +43,12 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a step into the loops that call it: a real call costs more than most steps."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a step into the loops that call it: a real call costs more than most steps.
+
+    Only compiled code may call the result.
+    """
+    step = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(Function, step(function))
 
 
 class Network(NamedTuple):
