@@ -9,8 +9,9 @@ COMPILE := $(BIN)/python -m compileall -q hopnet launcher
 run: $(VENV)/.base
 	$(BIN)/hopnet run
 
+# Bytecode is kept whatever the environment says, or each process would compile the same files.
 test: $(VENV)/.test
-	$(BIN)/pytest -n 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 5 --dist loadgroup
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

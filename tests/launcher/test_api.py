@@ -10,6 +10,7 @@ from hopnet import Cluster, InputError, run
 
 
 @pytest.mark.parametrize("engine", ["live", "sim", "ideal"])
+@pytest.mark.kernels
 async def test_one_call_on_any_engine_from_a_running_loop(engine):
     graph, readings = nx.grid_2d_graph(2, 3), np.arange(12).reshape(6, 2)
     result = run(graph, readings, engine=engine, seed=np.int64(3), stop={"tolerance": 1e-6})

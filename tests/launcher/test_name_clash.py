@@ -85,6 +85,7 @@ print(hopnet.run(nx.path_graph(2), [1, 2], protocol=Mine, out="run").status)
     assert summary["code"]["path"] == str(tmp_path / "script.py")
 
 
+@pytest.mark.fresh_processes
 async def test_a_cluster_outlives_the_thread_and_the_loop_that_entered_it():
     cluster = Cluster(nx.path_graph(2), [0, 2])
     with ThreadPoolExecutor(1) as thread:

@@ -11,6 +11,8 @@ from hopnet.protocols.turns.relaxation import factor
 from hopnet.sim import simulate
 from tests.support import experiment, sim
 
+pytestmark = pytest.mark.kernels
+
 EXACT = {"tolerance": 1e-9}
 TOPOLOGIES = [
     {"nodes": 30, "degree": 6},

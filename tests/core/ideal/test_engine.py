@@ -12,6 +12,8 @@ import hopnet
 from hopnet import InputError, ideal
 from tests.support import experiment
 
+pytestmark = pytest.mark.kernels
+
 ITERATIVE = ["cha", "cha-literal", "icha", "rha", "pa", "a2", "drg"]
 ALL = [*ITERATIVE, "cp", "flooding", "tree"]
 

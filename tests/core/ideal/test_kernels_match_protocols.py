@@ -13,6 +13,8 @@ from hopnet.values import as_value
 from hopnet.wire import Codec
 from tests.support import experiment
 
+pytestmark = pytest.mark.kernels
+
 NODES = 14
 PLENTY = 10**9
 READINGS = {

@@ -13,6 +13,8 @@ from hopnet.ideal import theory
 from hopnet.network.graph import Graph
 from launcher.scenario.generators import generate
 
+pytestmark = pytest.mark.kernels
+
 
 def convert(network):
     network = nx.convert_node_labels_to_integers(nx.Graph(network))

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from hopnet import VALUE, Protocol
 from hopnet.sim import Simulator
 from launcher.runs.summary import summarise
+from tests.launcher.cluster.probes import Stopwatch
 from tests.support import experiment, sim
 
 SMALL = {"nodes": 20, "degree": 6}
@@ -16,21 +16,6 @@ ROUGH = {
     "clocks": {"offset": 0.1, "drift_ppm": 100},
     "event": [{"at": 0.5, "action": "crash", "node": 3}],
 }
-
-
-class Stopwatch(Protocol):
-    """Its estimate is the local time at which it last heard a message, sent at local time 1."""
-
-    shapes = {0: (VALUE,)}
-
-    def start(self, now):
-        self.deadline = 1.0
-
-    def timer(self, now):
-        self.send(0, now)
-
-    def receive(self, now, link, message):
-        self.estimate = now
 
 
 class PingPong(Stopwatch):
@@ -54,7 +39,7 @@ def test_one_seed_gives_one_run():
 
 def test_timers_run_on_skewed_clocks_and_messages_take_their_delay():
     outcome = sim(
-        protocol={"name": f"{__name__}:Stopwatch"},
+        protocol={"name": f"{Stopwatch.__module__}:Stopwatch"},
         topology={"kind": "path"},
         readings={"values": [-5, -6]},
         network={"delay": 0.1},

@@ -140,6 +140,7 @@ def test_a_call_that_never_returns_is_shown(monkeypatch):
     assert re.search(r"flawed.py.*in timer.*has not returned", found["cause"], re.S)
 
 
+@pytest.mark.fresh_processes
 def test_the_answer_does_not_depend_on_the_cores(monkeypatch):
     found = []
     for cores in (1, 2):

@@ -13,6 +13,7 @@ from tests.support import hopnet, in_own_network, needs_namespaces
 TINY = ["--set=topology.kind=path", "--set=readings.values=[0, 1, 5, 10]"]
 
 
+@pytest.mark.fresh_processes
 def test_json_is_all_that_is_printed_and_an_earlier_run_is_kept(tmp_path):
     first = hopnet("run", *TINY, "--json", "--out", tmp_path)
     summary = json.loads(first.stdout)

@@ -160,6 +160,7 @@ def test_a_protocols_process_ends_even_with_a_killed_launcher(tmp_path):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.fresh_processes
 def test_output_that_is_lost_for_another_reason_is_a_failure():
     with open("/dev/full", "w") as full:
         done = subprocess.run([*COMMAND, "scenarios"], stdout=full, stderr=subprocess.PIPE)

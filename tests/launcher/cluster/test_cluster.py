@@ -12,7 +12,7 @@ import pytest
 
 from hopnet import Cluster, RunError
 from launcher.cluster.live_run import run_cluster
-from tests.core.sim.test_simulator import Stopwatch
+from tests.launcher.cluster.probes import Faulty, Stopwatch
 from tests.support import experiment, in_own_network, needs_namespaces
 
 SMALL = {"nodes": 30, "degree": 14}
@@ -28,14 +28,7 @@ def assert_exact(outcome, tolerance):
     assert np.abs(outcome.estimates - outcome.readings.mean(axis=0)).max() <= tolerance + 1e-15
 
 
-class Faulty(Stopwatch):
-    def start(self, now):
-        self.deadline = now
-
-    def receive(self, now, link, message):
-        self.estimate = 1 / (self.address - 1)
-
-
+@pytest.mark.fresh_processes
 async def test_the_default_scenario_converges():
     outcome = await live()
     assert_exact(outcome, 0.005)

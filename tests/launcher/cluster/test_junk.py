@@ -24,6 +24,7 @@ def junk(rng, run, node):
     return msgpack.packb(update)
 
 
+@pytest.mark.fresh_processes  # a fork's memory grows as it touches what it inherited
 async def test_a_flood_of_junk_is_counted_and_changes_nothing():
     # With a process for each node of a cycle, exactly two sockets hear each group.
     tables = {"topology": {"kind": "cycle"}, "cluster": {"processes": "per-node"}}

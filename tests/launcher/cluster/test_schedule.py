@@ -16,10 +16,11 @@ import numpy as np
 import psutil
 import pytest
 
-from hopnet import Cluster, InputError, Protocol, run
+from hopnet import Cluster, InputError, run
 from hopnet.network.recording import LinkChanges, ReadingChanges, Recording
 from launcher.cluster import stalls, timeline
 from launcher.cluster.live_run import LiveRun, run_cluster
+from tests.launcher.cluster.probes import Chatter, Settler
 from tests.support import experiment, until
 
 QUICK = {"keepalive": "50ms", "quiet": "200ms", "probes": 8}
@@ -103,21 +104,6 @@ def test_the_launchers_clock_leaves_out_a_stall_but_not_its_own_work(monkeypatch
     assert (beat.awake(), beat.longest) == pytest.approx((103, 7), abs=0.1)
 
 
-class Chatter(Protocol):
-    shapes = {0: (float,)}
-
-    def start(self, now):
-        self.deadline, self.count = now, 0
-
-    def timer(self, now):
-        self.send(0, 1.0)
-        self.count += 1
-        if self.count < 20_000:
-            self.deadline = now
-        else:
-            open(f"{os.environ['DONE']}/{self.address}", "w").close()
-
-
 def block_until_done(folder):
     deadline = time.monotonic() + 60
     while len(list(folder.iterdir())) < 2:
@@ -127,8 +113,8 @@ def block_until_done(folder):
 
 async def test_nodes_do_not_wait_for_a_monitor_that_reads_nothing(tmp_path, monkeypatch):
     monkeypatch.setenv("DONE", str(tmp_path))
-    tables = {"protocol": {"name": f"{__name__}:Chatter"}, "readings": {"values": [1, 1]}}
-    with live_run(**tables) as live:
+    protocol = {"name": f"{Chatter.__module__}:Chatter"}
+    with live_run(protocol=protocol, readings={"values": [1, 1]}) as live:
         await live.start()
         block_until_done(tmp_path)  # by which time there are megabytes to report
         await live.freeze()
@@ -157,23 +143,6 @@ async def test_a_cluster_ends_with_stop_after():
         await asyncio.sleep(0.6)
         with pytest.raises(InputError, match=r"stop\.after"):
             await cluster.inject("heal")
-
-
-class Settler(Protocol):
-    """Greets, settles when it has heard everyone, and speaks again for a new reading."""
-
-    shapes = {0: ()}
-
-    def start(self, now):
-        self.send(0)
-        self.heard = set()
-
-    def receive(self, now, link, message):
-        self.heard.add(link)
-        self.settled = len(self.heard) == len(self.neighbours)
-
-    def change_reading(self, now, reading):
-        self.send(0)
 
 
 async def test_settled_has_the_counts_of_its_own_moment():

@@ -34,6 +34,7 @@ async def test_nodes_join_take_readings_and_leave(start, port, protocol, key):
     assert [line.split()[2] for line in a.warnings if "input" in line] == ["1", "2", "3", "4", "6"]
 
 
+@pytest.mark.waits
 async def test_the_heartbeat_shows_a_stalled_sensor_and_current_counts(start, port):
     a = await start("--id=a", "--reading=1", "--neighbours=b", port)
     await start("--id=b", "--reading=3", "--neighbours=a", port)
@@ -44,6 +45,7 @@ async def test_the_heartbeat_shows_a_stalled_sensor_and_current_counts(start, po
     assert a.last["reading_age"] < a.last["time"] - a.lines[0]["time"] - 5
 
 
+@pytest.mark.fresh_processes
 async def test_a_full_pipe_for_warnings_stops_nothing(start, port):
     reader, writer = os.pipe()
     os.write(writer, bytes(fcntl.fcntl(writer, fcntl.F_GETPIPE_SZ)))

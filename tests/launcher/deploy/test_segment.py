@@ -9,6 +9,8 @@ from tests.compatibility import released
 from tests.launcher.deploy.rig import agree
 from tests.support import hopnet, until
 
+pytestmark = pytest.mark.waits
+
 ETH = "--interface=eth0"
 READINGS = [3, 1, 4, 1, 5, 10]
 

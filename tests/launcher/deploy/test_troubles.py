@@ -14,6 +14,8 @@ from tests.compatibility import released
 from tests.launcher.deploy.rig import KEY
 from tests.support import until
 
+pytestmark = pytest.mark.waits
+
 
 class Site:
     """One port. `told` holds every trouble that any of its nodes has ever had."""

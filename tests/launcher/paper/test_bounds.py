@@ -45,6 +45,7 @@ def test_a_triangle_worked_by_hand():
 
 
 @pytest.mark.parametrize("phi", ["inverse", "log", "lambert"])
+@pytest.mark.kernels
 def test_a_run_stays_within_the_promise(phi):
     scenario = prepared(
         topology={"kind": "cycle", "nodes": 12}, protocol={"phi": phi, "pace": 2, "epsilon": 0}

@@ -1,12 +1,14 @@
 import io
 import shutil
 
+import pytest
 from rich.console import Console
 
 from launcher.paper import claims
 from launcher.paper.reproduce import CONFIGS, reproduce
 
 
+@pytest.mark.kernels
 def test_a_small_edition_of_the_paper(tmp_path, monkeypatch):
     monkeypatch.setattr("launcher.sweep.cores", lambda: 1)
     monkeypatch.setattr("launcher.sweep.plots.draw", lambda *_: [])

@@ -114,6 +114,7 @@ def test_rows_are_the_means_of_single_runs_with_successive_seeds(tmp_path):
         ('engine = ["sim"]\n"network.delay" = ["1ms", 1]', ["transmissions.png", "seconds.png"]),
     ],
 )
+@pytest.mark.kernels
 def test_plots_for_any_shape_of_grid(tmp_path, axes, plots):
     assert (
         sweep(tmp_path, f'engine = "ideal"\ntopology.nodes = 6\n[sweep]\n{axes}')["plots"] == plots
@@ -297,6 +298,7 @@ def test_live_runs_go_one_at_a_time_whatever_the_cores(tmp_path, started):
     assert started == [0, 1]
 
 
+@pytest.mark.kernels
 def test_serial_parallel_and_dask_write_the_same_files(tmp_path):
     distributed = pytest.importorskip("distributed")
     text = GRID + 'engine = ["ideal", "sim"]'

@@ -1,0 +1,209 @@
+"""Processes of hopnet and of pytest-xdist, forked from an interpreter that has done their imports.
+
+Starting Python and importing is most of what a short command or a live worker costs. `Popen` here
+asks a *template* process for a fork instead. The fork is a true child of the caller, with the
+arguments, environment, folder and descriptors that it would have had, and it ends as Python does.
+Any other command starts as usual, and so does whatever a fork starts in its turn.
+
+This file is also the template's program, so it imports nothing but the standard library.
+"""
+
+import ctypes
+import fcntl
+import gc
+import inspect
+import os
+import pickle
+import resource
+import runpy
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from importlib.machinery import PathFinder
+
+ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+IMPORTS = {
+    "worker": ["hopnet.live.worker", "hopnet.protocols.cha", "hopnet.protocols.healing_tree"],
+    # Not launcher.cli, which looks at the terminal as it is imported.
+    "launcher": [
+        "typer",
+        "hopnet.protocols.cha",
+        "hopnet.sim",
+        "launcher.check",
+        "launcher.cluster.live_run",
+        "launcher.deploy.commands",
+    ],
+    "xdist": [
+        "hypothesis.strategies",
+        "jupyter_client",
+        "launcher.api",
+        "matplotlib.figure",
+        "networkx",
+        "pandas",
+        "playwright.sync_api",
+        "pytest",
+        "scipy.stats",
+    ],
+}
+_XDIST = "import sys;exec(eval(sys.stdin.readline()))"
+# How a command line goes on after `python`, and the template for it.
+PROGRAMS = {
+    ("-Pm", "hopnet.live.worker"): "worker",
+    ("-m", "launcher"): "launcher",
+    ("-P", "-m", "launcher"): "launcher",
+    ("-P", "-c", "from launcher.sweep.pool import serve; serve()"): "launcher",
+    ("-u", "-c", _XDIST): "xdist",
+    ("-u", "-B", "-c", _XDIST): "xdist",
+}
+_CLONE_NEWNET = 0x40000000
+_PR_SET_CHILD_SUBREAPER = 36
+_LONGEST_REQUEST = 2**18
+_Popen = subprocess.Popen
+_templates = {}
+_one_at_a_time = threading.Lock()
+
+
+@contextmanager
+def templates(*names):
+    """Keep the templates running. Each does its imports when it is first asked for a fork."""
+    processes = []
+    for name in names if sys.platform == "linux" else ():
+        _templates[name], theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with theirs:
+            environment = os.environ | {"PYTHONPATH": ROOT}
+            command = [sys.executable, "-P", __file__, name]
+            processes.append(_Popen(command, stdin=theirs, env=environment, start_new_session=True))
+    try:
+        yield
+    finally:
+        while _templates:
+            _templates.popitem()[1].close()
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+class Popen(_Popen):
+    def _execute_child(self, *arguments):
+        given = inspect.signature(super()._execute_child).bind(*arguments).arguments
+        template, request = _request(**given)
+        if not template:
+            return super()._execute_child(*arguments)
+        streams = (given["p2cread"], given["c2pwrite"], given["errwrite"])
+        descriptors = {at: at if ours == -1 else ours for at, ours in enumerate(streams)}
+        descriptors |= {each: each for each in given["pass_fds"]}
+        self.pid = _ask(template, request | {"numbers": [*descriptors]}, descriptors.values())
+        self._child_created = True
+        pipes = ("p2cread", "p2cwrite", "c2pread", "c2pwrite", "errread", "errwrite")
+        self._close_pipe_fds(*(given[end] for end in pipes))
+
+
+def _request(args, cwd, env, preexec_fn, start_new_session, process_group, **_):
+    """The template for this command and what to tell it, if a fork can stand in for it."""
+    if preexec_fn or process_group != -1 or not isinstance(args, list | tuple):
+        return None, None
+    words, network = [*map(os.fsdecode, args)], None
+    if words[0] == "nsenter" and words[1].startswith("--net="):
+        network, words = words[1].removeprefix("--net="), words[2:]
+    python, *words = words
+    program = next((each for each in PROGRAMS if tuple(words[: len(each)]) == each), None)
+    if python != sys.executable or not program:
+        return None, None
+    cwd, env = os.path.abspath(cwd or "."), dict(os.environ if env is None else env)
+    path = [] if program[0].startswith("-P") else [cwd]
+    path += [os.path.join(cwd, each) for each in env.get("PYTHONPATH", "").split(":") if each]
+    for package in ("hopnet", "launcher"):
+        found = PathFinder.find_spec(package, [*path, ROOT])
+        if found.origin != os.path.join(ROOT, package, "__init__.py"):
+            return None, None  # another version, or a project's own module of that name
+    return _templates.get(PROGRAMS[program]), {
+        "program": program,
+        "arguments": words[len(program) :],
+        "cwd": cwd,
+        "env": env,
+        "path": path,
+        "network": network,
+        "new_session": start_new_session,
+        "open_files": resource.getrlimit(resource.RLIMIT_NOFILE),
+    }
+
+
+def _ask(template, request, descriptors):
+    """The template makes an orphan, which this process adopts and so can wait for."""
+    prctl = ctypes.CDLL(None).prctl
+    with _one_at_a_time:
+        prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1), 0, 0, 0)
+        try:
+            socket.send_fds(template, [pickle.dumps(request)], list(descriptors))
+            answer = template.recv(32)
+        finally:
+            prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(0), 0, 0, 0)
+    assert answer, "the template has ended"
+    return int(answer)
+
+
+def _serve(imports):
+    """Fork for each request. Only the forks return, each with its request and descriptors."""
+    gc.disable()
+    caller, channel = os.getppid(), socket.socket(fileno=0)
+    while True:
+        message, descriptors, _, _ = socket.recv_fds(channel, _LONGEST_REQUEST, 16)
+        if not message:
+            sys.exit()
+        for module in imports:
+            with suppress(ImportError):  # for the fork to find, if it needs the module
+                import_module(module)
+        gc.freeze()  # or each fork's collector would touch, and so copy, every page
+        if middle := os.fork():
+            os.waitpid(middle, 0)
+            for descriptor in descriptors:
+                os.close(descriptor)
+        elif os.fork():
+            os._exit(0)
+        else:
+            request = pickle.loads(message)
+            if request["new_session"]:
+                os.setsid()
+            while os.getppid() not in (caller, 1):
+                time.sleep(0.001)
+            channel.send(b"%d" % os.getpid())
+            channel.detach()
+            gc.enable()
+            return request, descriptors
+
+
+def _become(descriptors, numbers, program, arguments, cwd, env, path, network, open_files, **_):
+    if network:
+        with open(network) as namespace:
+            if ctypes.CDLL(None).setns(namespace.fileno(), _CLONE_NEWNET):
+                sys.exit(f"cannot enter {network}")
+    resource.setrlimit(resource.RLIMIT_NOFILE, open_files)
+    # A descriptor may have arrived under the number that another is to have.
+    aside = [fcntl.fcntl(each, fcntl.F_DUPFD, max(numbers) + 1) for each in descriptors]
+    for descriptor in descriptors:
+        os.close(descriptor)
+    for descriptor, number in zip(aside, numbers, strict=True):
+        os.dup2(descriptor, number)
+        os.close(descriptor)
+    sys.stdin = sys.__stdin__ = os.fdopen(0, closefd=False)
+    sys.stdout = sys.__stdout__ = os.fdopen(1, "w", closefd=False)
+    sys.stderr = sys.__stderr__ = os.fdopen(2, "w", 1, errors="backslashreplace", closefd=False)
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(env)
+    sys.path[:] = dict.fromkeys([*path, *sys.path[1:], ROOT])
+    sys.argv[:] = [program[-2], *arguments]
+    if program[-2] == "-c":
+        exec(program[-1], {"__name__": "__main__"})
+    else:
+        sys.modules.pop("hopnet.live.worker", None)  # imported only for what it imports
+        runpy.run_module(program[-1], run_name="__main__", alter_sys=True)
+
+
+if __name__ == "__main__":
+    request, descriptors = _serve(IMPORTS[sys.argv[1]])
+    _become(descriptors, **request)
