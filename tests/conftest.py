@@ -34,6 +34,14 @@ def _templates():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _inner_sessions():
+    """The pytest sessions that tests start use no Hypothesis, which is slow to import."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTEST_ADDOPTS", "-p no:hypothesispytest")
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _forks(request, _templates):
     with pytest.MonkeyPatch.context() as patch:

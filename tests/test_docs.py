@@ -32,7 +32,11 @@ def test_examples(page, tmp_path):
         else:
             commands.append([sys.executable, "-c", code])
     # `make test` is what runs this, and `make run` is `hopnet run`.
-    commands += [["sh", "-ec", script] for script in blocks(page, "sh") if "make " not in script]
+    for script in blocks(page, "sh"):
+        if "make " not in script:
+            # The bare command runs every protocol on 100 nodes. One seed of each will do.
+            script = re.sub(r"^hopnet compare(?= *(#|$))", r"\g<0> --repeats 1", script, flags=re.M)
+            commands.append(["sh", "-ec", script])
     assert commands
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for command in commands:

@@ -3,13 +3,16 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import hopnet
-from hopnet import InputError, ideal
+from hopnet import InputError, ideal, protocols
+from hopnet.parameters import resolve
+from launcher.scenario import defaults
 from tests.support import experiment
 
 pytestmark = pytest.mark.kernels
@@ -150,12 +153,21 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     assert found == f"{package.resolve() / 'ideal/__init__.py'} [1.5, 1.5]"
 
 
+@cache
+def networks(degree):
+    """Fifty runs for any protocol, each with the conditions that its defaults follow from."""
+    tables = {"topology": {"degree": degree}, "stop": {"flood_budget": 3}}
+    runs = (replace(setup(seed=seed, **tables), traced=False) for seed in range(1, 51))
+    return [(run, defaults.conditions("ideal", run, thorough=False)) for run in runs]
+
+
 def mean_transmissions(name, degree):
+    parameters = protocols.load(name).parameters
     runs = (
-        setup(name, seed=seed, topology={"degree": degree}, stop={"flood_budget": 3})
-        for seed in range(1, 51)
+        replace(run, protocol=name, settings=resolve(parameters, {}, site))
+        for run, site in networks(degree)
     )
-    return np.mean([ideal.run(replace(run, traced=False)).transmissions for run in runs])
+    return np.mean([ideal.run(run).transmissions for run in runs])
 
 
 # Means over 50 other networks of 100 nodes, from a separate implementation of the paper.

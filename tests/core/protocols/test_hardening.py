@@ -1,7 +1,9 @@
 """Every protocol, mid-run, is fed arbitrary datagrams and damaged copies of real ones."""
 
+import io
 import math
 import pickle
+import random
 
 import msgpack
 import pytest
@@ -39,6 +41,14 @@ def spoil(datagram, how, where, what):
     return datagram[:where] + what
 
 
+def state_of(protocol):
+    """Its pickle, with a hash in place of the 625 numbers of its dice."""
+    pickler = pickle.Pickler(file := io.BytesIO())
+    pickler.dispatch_table = {random.Random: lambda rng: (int, (hash(rng.getstate()),))}
+    pickler.dump(protocol)
+    return file.getvalue()
+
+
 class Recorded(Simulator):
     def __init__(self, experiment):
         self.tape = []
@@ -67,7 +77,7 @@ def test_no_datagram_raises_and_a_refused_one_changes_nothing(protocol, spoilers
         simulator.step(math.inf)
 
     def states():
-        return [pickle.dumps(agent.protocol) for agent in driver.agents.values()]
+        return [state_of(agent.protocol) for agent in driver.agents.values()]
 
     for pick, (how, where, what) in spoilers:
         sender, datagram = simulator.tape[pick % len(simulator.tape)]
