@@ -3,7 +3,6 @@
 import gc
 import os
 import subprocess
-from itertools import cycle
 
 import pytest
 
@@ -54,10 +53,12 @@ def _forks(request, _templates):
 def pytest_collection_modifyitems(items):
     """Groups start first. The core's tests are short, and so fill the end evenly."""
     items.sort(key=lambda item: item.nodeid.startswith("tests/core/"))
-    lanes = cycle(range(WAITING_WORKERS))
+    waited = [0] * WAITING_WORKERS
     for item in items:
-        if item.get_closest_marker("waits"):
-            item.add_marker(pytest.mark.xdist_group(f"waits-{next(lanes)}"))
+        if waits := item.get_closest_marker("waits"):
+            worker = waited.index(min(waited))
+            waited[worker] += waits.args[0]
+            item.add_marker(pytest.mark.xdist_group(f"waits-{worker}"))
         elif item.get_closest_marker("kernels"):
             item.add_marker(pytest.mark.xdist_group("kernels"))
         elif "tab" in item.fixturenames:

@@ -3,7 +3,7 @@
 Starting Python and importing is most of what a short command or a live worker costs. `Popen` here
 asks a *template* process for a fork instead. The fork is a true child of the caller, with the
 arguments, environment, folder and descriptors that it would have had, and it ends as Python does.
-Any other command starts as usual, and so does whatever a fork starts in its turn.
+Any other command starts as usual.
 
 This file is also the template's program, so it imports nothing but the standard library.
 """
@@ -60,7 +60,7 @@ PROGRAMS = {
     ("-u", "-B", "-c", _XDIST): "xdist",
 }
 _CLONE_NEWNET = 0x40000000
-_PR_SET_CHILD_SUBREAPER = 36
+_PR_SET_CHILD_SUBREAPER, _PR_GET_CHILD_SUBREAPER = 36, 37
 _LONGEST_REQUEST = 2**18
 _Popen = subprocess.Popen
 _templates = {}
@@ -134,26 +134,26 @@ def _request(args, cwd, env, preexec_fn, start_new_session, process_group, **_):
 
 def _ask(template, request, descriptors):
     """The template makes an orphan, which this process adopts and so can wait for."""
-    prctl = ctypes.CDLL(None).prctl
+    prctl, before = ctypes.CDLL(None).prctl, ctypes.c_int()
     with _one_at_a_time:
+        prctl(_PR_GET_CHILD_SUBREAPER, ctypes.byref(before), 0, 0, 0)
         prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1), 0, 0, 0)
         try:
             socket.send_fds(template, [pickle.dumps(request)], list(descriptors))
             answer = template.recv(32)
         finally:
-            prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(0), 0, 0, 0)
+            prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(before.value), 0, 0, 0)
     assert answer, "the template has ended"
     return int(answer)
 
 
-def _serve(imports):
+def _serve(channel, imports):
     """Fork for each request. Only the forks return, each with its request and descriptors."""
     gc.disable()
-    caller, channel = os.getppid(), socket.socket(fileno=0)
     while True:
         message, descriptors, _, _ = socket.recv_fds(channel, _LONGEST_REQUEST, 16)
         if not message:
-            sys.exit()
+            os._exit(0)
         for module in imports:
             with suppress(ImportError):  # for the fork to find, if it needs the module
                 import_module(module)
@@ -162,18 +162,19 @@ def _serve(imports):
             os.waitpid(middle, 0)
             for descriptor in descriptors:
                 os.close(descriptor)
-        elif os.fork():
+            continue
+        parent = os.getpid()
+        if os.fork():
             os._exit(0)
-        else:
-            request = pickle.loads(message)
-            if request["new_session"]:
-                os.setsid()
-            while os.getppid() not in (caller, 1):
-                time.sleep(0.001)
-            channel.send(b"%d" % os.getpid())
-            channel.detach()
-            gc.enable()
-            return request, descriptors
+        request = pickle.loads(message)
+        if request["new_session"]:
+            os.setsid()
+        while os.getppid() == parent:
+            time.sleep(0.001)
+        channel.send(b"%d" % os.getpid())
+        channel.close()
+        gc.enable()
+        return request, descriptors
 
 
 def _become(descriptors, numbers, program, arguments, cwd, env, path, network, open_files, **_):
@@ -204,6 +205,22 @@ def _become(descriptors, numbers, program, arguments, cwd, env, path, network, o
         runpy.run_module(program[-1], run_name="__main__", alter_sys=True)
 
 
-if __name__ == "__main__":
-    request, descriptors = _serve(IMPORTS[sys.argv[1]])
+def _main(name):
+    channel = socket.socket(fileno=os.dup(0))
+    request, descriptors = _serve(channel, IMPORTS[name])
+    if name == "launcher" and request["arguments"][:1] not in ([], ["node"], ["run"], ["watch"]):
+        # It may start a pool of workers, for which a copy of itself is the template.
+        ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        if os.fork():
+            theirs.close()
+            _templates[name], subprocess.Popen = ours, Popen
+        else:
+            ours.close()
+            for descriptor in descriptors:
+                os.close(descriptor)
+            request, descriptors = _serve(theirs, [])
     _become(descriptors, **request)
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1])

@@ -16,6 +16,7 @@ def test_a_wheel_runs_a_ready_scenario_and_reports_outside_the_checkout(tmp_path
     (site / "launcher/configs/default.toml").rename(site / "launcher/configs/packed.toml")
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert "packed" in hopnet("scenarios", **outside).stdout
-    assert hopnet("run", "packed", "--out", "run", **outside).returncode == 0
+    small = "--set=topology.nodes=30"
+    assert hopnet("run", "packed", small, "--out", "run", **outside).returncode == 0
     assert hopnet("report", "run", **outside).returncode == 0
     assert "<script" in (tmp_path / "run/report.html").read_text()

@@ -67,7 +67,7 @@ def test_the_command_in_such_a_project(tmp_path):
     )
     (row,) = json.loads(python(tmp_path, "-m", "hopnet", "sweep", "grid.toml", "--json"))["rows"]
     assert row["failed"] == 0
-    python(tmp_path, "-m", "hopnet", "run", "--engine=sim", "--out=run")
+    python(tmp_path, "-m", "hopnet", "run", "--engine=sim", "--set=topology.nodes=5", "--out=run")
     python(tmp_path, "-m", "hopnet", "report", "run")
 
 

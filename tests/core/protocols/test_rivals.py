@@ -18,6 +18,7 @@ FLOW_MODES = [
 ]
 LOSS_PROOF = [{"name": "flooding"}, {"name": "tree"}, {"name": "push-sum"}, *FLOW_MODES]
 SMALL = {"nodes": 14, "degree": 6}
+TINY = {"nodes": 8, "degree": 4}  # for runs that have to talk for many seconds
 TIGHT = {"tolerance": 1e-9}
 REORDERING = {"delay": "10ms", "jitter": "10ms", "duplicate": 0.2}
 
@@ -87,7 +88,7 @@ def test_heavy_loss_keeps_the_mean(protocol):
     ids=["loss", "crash"],
 )
 def test_a_lost_mean_is_reported_and_nothing_hangs(name, fault):
-    outcome = sim(protocol={"name": name}, topology=SMALL, stop=TIGHT | {"timeout": 12}, **fault)
+    outcome = sim(protocol={"name": name}, topology=TINY, stop=TIGHT | {"timeout": 12}, **fault)
     assert outcome.status == "not-converged"
     # Only nodes that went on iterating can have come to agree.
     assert np.ptp(outcome.estimates[outcome.alive]) < 1e-6 < outcome.max_error
@@ -96,7 +97,7 @@ def test_a_lost_mean_is_reported_and_nothing_hangs(name, fault):
 @pytest.mark.parametrize("name", EXACT)
 def test_a_changed_reading_is_followed(name):
     event = [{"at": 2, "action": "reading", "node": "3", "value": 7.0}]
-    outcome = sim(protocol={"name": name}, topology=SMALL, stop=TIGHT, event=event)
+    outcome = sim(protocol={"name": name}, topology=TINY, stop=TIGHT, event=event)
     assert outcome.readings[3] == 7.0
     assert_exact(outcome)
 
@@ -105,7 +106,7 @@ def test_a_changed_reading_is_followed(name):
 @pytest.mark.parametrize("actions", [["crash"], ["crash", "restart"]], ids="-".join)
 def test_flow_updating_survives_a_crash(protocol, actions):
     event = [{"at": 0.5 + 5 * k, "action": action, "node": "3"} for k, action in enumerate(actions)]
-    assert_exact(sim(protocol=protocol, topology=SMALL, stop=TIGHT, event=event))
+    assert_exact(sim(protocol=protocol, topology=TINY, stop=TIGHT, event=event))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -122,7 +123,7 @@ def test_flooding_replaces_the_reading_of_a_restarted_node(seed):
 @pytest.mark.parametrize("protocol", LOSS_PROOF, ids=label)
 def test_a_long_partition_heals(protocol):
     event = [{"at": 0.1, "action": "partition", "nodes": ["3"]}, {"at": 10, "action": "heal"}]
-    assert_exact(sim(protocol=protocol, topology=SMALL, stop=TIGHT, event=event))
+    assert_exact(sim(protocol=protocol, topology=TINY, stop=TIGHT, event=event))
 
 
 @pytest.mark.parametrize("network", [{}, REORDERING], ids=["perfect", "reordering"])

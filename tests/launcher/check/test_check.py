@@ -74,7 +74,7 @@ def home(tmp_path, monkeypatch):
 
 def find(protocol, faults, *overrides, runs=20, seed=1):
     if protocol.startswith(("flawed", "p")) and not overrides:
-        overrides = ["protocol.period=0.2"]  # less talk, so a quicker test
+        overrides = ["protocol.period=1"]  # less talk, so a quicker test
     space, code = from_options(protocol, faults, overrides)
     return search(space, code, runs, seed, Path("found"), Console(file=io.StringIO()))
 

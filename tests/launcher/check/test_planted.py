@@ -37,7 +37,7 @@ class MissesALostLeaf(HealingTree):
 
 @pytest.mark.parametrize("flawed", [MissesAnEarlyReading, SleepsThroughAReading, MissesALostLeaf])
 def test_a_planted_bug_is_found(flawed, tmp_path, monkeypatch):
-    monkeypatch.setattr("launcher.check.shrinker._SEEDS", 2)
+    monkeypatch.setattr("launcher.check.shrinker._TRIALS", 10)
     assert run(engine="sim", protocol=flawed, topology={"nodes": 20, "degree": 6}).converged
     with pytest.raises(AssertionError, match="wrong mean"):
         check(flawed, runs=30, out=tmp_path)

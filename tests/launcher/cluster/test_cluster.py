@@ -110,7 +110,7 @@ def test_workers_load_neither_numpy_nor_networkx():
 def test_datagrams_agree_with_the_kernels_count(tmp_path, crash):
     event = "[{at = 0.2, action = 'crash', node = 0}]" if crash else "[]"
     script = '"$0" -m launcher run --json "$@" && cat /proc/net/snmp /proc/net/netstat'
-    keys = ["topology.nodes=8", "topology.degree=4", "cluster.processes=per-node", f"event={event}"]
+    keys = ["topology.nodes=4", "topology.degree=3", "cluster.processes=per-node", f"event={event}"]
     command = ["sh", "-c", script, sys.executable, "--out", os.fspath(tmp_path)]
     command += [f"--set={key}" for key in keys]
     summary, *lines = subprocess.check_output(in_own_network(command), text=True).splitlines()
@@ -122,4 +122,4 @@ def test_datagrams_agree_with_the_kernels_count(tmp_path, crash):
     datagrams = json.loads(summary)["datagrams"]
     assert datagrams == int(counters["Udp:", "OutDatagrams"])
     # The kernel's own IGMP reports of joining and leaving are multicast packets too.
-    assert 0 <= int(counters["IpExt:", "OutMcastPkts"]) - datagrams <= 4 * 8
+    assert 0 <= int(counters["IpExt:", "OutMcastPkts"]) - datagrams <= 4 * 4

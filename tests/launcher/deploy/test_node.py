@@ -12,6 +12,7 @@ from tests.support import hopnet, until
 
 
 @pytest.mark.parametrize(("protocol", "key"), [("cha", None), ("cha", KEY), ("aha", KEY)])
+@pytest.mark.fresh_processes  # forks start so close together that a first greeting can be lost
 async def test_nodes_join_take_readings_and_leave(start, port, protocol, key):
     # With so many probes, only the farewell can explain that a neighbour is dropped.
     common = [port, f"--set=protocol.name={protocol}", "--set=protocol.probes=100000"]
@@ -34,7 +35,7 @@ async def test_nodes_join_take_readings_and_leave(start, port, protocol, key):
     assert [line.split()[2] for line in a.warnings if "input" in line] == ["1", "2", "3", "4", "6"]
 
 
-@pytest.mark.waits
+@pytest.mark.waits(10)
 async def test_the_heartbeat_shows_a_stalled_sensor_and_current_counts(start, port):
     a = await start("--id=a", "--reading=1", "--neighbours=b", port)
     await start("--id=b", "--reading=3", "--neighbours=a", port)

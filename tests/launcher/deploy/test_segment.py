@@ -9,8 +9,6 @@ from tests.compatibility import released
 from tests.launcher.deploy.rig import agree
 from tests.support import hopnet, until
 
-pytestmark = pytest.mark.waits
-
 ETH = "--interface=eth0"
 READINGS = [3, 1, 4, 1, 5, 10]
 
@@ -19,6 +17,7 @@ def ring(number):
     return f"--neighbours={(number - 1) % 6},{(number + 1) % 6}"
 
 
+@pytest.mark.waits(30)
 async def test_six_hosts_from_a_scenario(segment, start, tmp_path):
     keys = ["topology.kind=cycle", "topology.nodes=6", f"readings.values={READINGS}"]
     keys += ["protocol.pace=50ms", "protocol.quiet=1s"]
@@ -38,6 +37,7 @@ async def test_six_hosts_from_a_scenario(segment, start, tmp_path):
 
 @pytest.mark.parametrize("protocol", ["cha", "healing-tree"])
 @pytest.mark.parametrize("six", [ring, lambda number: "--discover"], ids=["listed", "discovered"])
+@pytest.mark.waits(20)
 async def test_a_seventh_joins_and_an_interface_is_made_anew(segment, start, protocol, six):
     hosts, common = [segment.host() for _ in range(7)], [ETH, f"--set=protocol.name={protocol}"]
     common += ["--set=protocol.pace=50ms"] * (protocol == "cha")  # only to be quicker
@@ -66,6 +66,7 @@ async def test_a_seventh_joins_and_an_interface_is_made_anew(segment, start, pro
         await until(lambda: all(node.last["covers"] == 7 for node in nodes))
 
 
+@pytest.mark.waits(10)
 async def test_an_interface_that_is_late_unaddressed_replaced_or_walled_in(segment, start):
     sound, faulty = segment.host(lossy=False), segment.host(plugged=False, lossy=False)
     a = await start("--id=a", "--reading=1", "--neighbours=b", ETH, inside=sound)
@@ -94,6 +95,7 @@ async def test_an_interface_that_is_late_unaddressed_replaced_or_walled_in(segme
 
 
 @pytest.mark.parametrize("protocol", ["cha", "aha"])
+@pytest.mark.waits(45)
 async def test_a_deployment_is_upgraded_one_host_at_a_time(segment, start, tmp_path, protocol):
     old, hosts = released.unpack(tmp_path), [segment.host() for _ in range(4)]
     common = [ETH, *([f"--set=protocol.name={protocol}"] if protocol != "cha" else [])]

@@ -14,7 +14,7 @@ from tests.compatibility import released
 from tests.launcher.deploy.rig import KEY
 from tests.support import until
 
-pytestmark = pytest.mark.waits
+pytestmark = pytest.mark.waits(10)
 
 
 class Site:

@@ -65,7 +65,7 @@ def test_the_table_fits_any_screen_and_shows_the_troubled_first():
     assert lines[-1] == r"warning: z\x1b[2J: it is \x07 down"
 
 
-@pytest.mark.waits
+@pytest.mark.waits(10)
 async def test_it_shows_a_deployment_and_takes_no_part(start, port):
     a = await start("--id=a", "--reading=1", "--discover", port)
     b = await start("--id=b", "--reading=3", "--discover", port)

@@ -217,7 +217,7 @@ def test_the_timeline_tells_what_a_node_sent_got_and_lost(visit):
     page.locator("#timeline-out").click()
     fates = Counter(page.locator("#said td:nth-child(3)").all_inner_texts())
     assert fates == {"1 arrived": first, "lost": middle}
-    expect(page.locator("#said")).to_contain_text(r"from $\nonsense$ to all: kind 0")
+    expect(page.locator("#said")).to_contain_text(r"from $\nonsense$ to all: sums mass=")
     before = picture(page, "#timeline canvas")
     page.locator("#timeline-in").click()
     assert picture(page, "#timeline canvas") != before

@@ -18,6 +18,7 @@ from hopnet import InputError, RunError
 from launcher.sweep import run_sweep, show
 from launcher.sweep.job import Job
 from launcher.sweep.plan import read_plan
+from tests import forks
 from tests.support import sim
 
 GRID = """
@@ -272,7 +273,10 @@ except (KeyboardInterrupt, RunError) as error:
     ],
     ids=["ctrl-c", "kill", "worker killed"],
 )
-def test_a_stopped_sweep_leaves_no_worker_and_resumes(tmp_path, started, victim, how, said):
+def test_a_stopped_sweep_leaves_no_worker_and_resumes(
+    tmp_path, monkeypatch, started, victim, how, said
+):
+    monkeypatch.setitem(forks.PROGRAMS, ("-c", SWEEPER), "launcher")
     (tmp_path / "gated.py").write_text(GATED)
     (tmp_path / "gate").touch()
     runs, log = tmp_path / "out/runs.csv", tmp_path / "log"
