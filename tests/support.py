@@ -32,7 +32,7 @@ def hopnet(*arguments, **options):
 async def until(condition, seconds=60):
     async with asyncio.timeout(seconds):
         while not condition():
-            await asyncio.sleep(0.01)
+            await asyncio.sleep(0.02)
 
 
 def in_own_network(command, up=True):

@@ -47,8 +47,8 @@ def inlined(function: Function) -> Function:
 
     Only compiled code may call the result.
     """
-    step = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-    return cast(Function, step(function))
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 class Network(NamedTuple):

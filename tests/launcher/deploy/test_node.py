@@ -12,10 +12,10 @@ from tests.support import hopnet, until
 
 
 @pytest.mark.parametrize(("protocol", "key"), [("cha", None), ("cha", KEY), ("aha", KEY)])
-@pytest.mark.fresh_processes  # forks start so close together that a first greeting can be lost
 async def test_nodes_join_take_readings_and_leave(start, port, protocol, key):
-    # With so many probes, only the farewell can explain that a neighbour is dropped.
-    common = [port, f"--set=protocol.name={protocol}", "--set=protocol.probes=100000"]
+    # Probing takes 150 s, so only the farewell can explain that a neighbour is dropped in time.
+    # Many more probes would also put off the repeat of a lost greeting beyond the test's patience.
+    common = [port, f"--set=protocol.name={protocol}", "--set=protocol.probes=5000"]
     common += ["--set=protocol.patience=30ms"]
     a = await start("--id=a", "--reading", "-1e0", "--neighbours=b", *common, key=key)
     assert (a.last["estimate"], a.last["settled"], a.last["neighbours"]) == (-1, False, [])
