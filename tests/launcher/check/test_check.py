@@ -74,7 +74,7 @@ def home(tmp_path, monkeypatch):
 
 def find(protocol, faults, *overrides, runs=20, seed=1):
     if protocol.startswith(("flawed", "p")) and not overrides:
-        overrides = ["protocol.period=0.2"]  # less talk, so a quicker test
+        overrides = ["protocol.period=1"]  # less talk, so a quicker test
     space, code = from_options(protocol, faults, overrides)
     return search(space, code, runs, seed, Path("found"), Console(file=io.StringIO()))
 
@@ -140,6 +140,7 @@ def test_a_call_that_never_returns_is_shown(monkeypatch):
     assert re.search(r"flawed.py.*in timer.*has not returned", found["cause"], re.S)
 
 
+@pytest.mark.fresh_processes
 def test_the_answer_does_not_depend_on_the_cores(monkeypatch):
     found = []
     for cores in (1, 2):

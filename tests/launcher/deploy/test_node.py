@@ -13,8 +13,9 @@ from tests.support import hopnet, until
 
 @pytest.mark.parametrize(("protocol", "key"), [("cha", None), ("cha", KEY), ("aha", KEY)])
 async def test_nodes_join_take_readings_and_leave(start, port, protocol, key):
-    # With so many probes, only the farewell can explain that a neighbour is dropped.
-    common = [port, f"--set=protocol.name={protocol}", "--set=protocol.probes=100000"]
+    # Probing takes 150 s, so only the farewell can explain that a neighbour is dropped in time.
+    # Many more probes would also put off the repeat of a lost greeting beyond the test's patience.
+    common = [port, f"--set=protocol.name={protocol}", "--set=protocol.probes=5000"]
     common += ["--set=protocol.patience=30ms"]
     a = await start("--id=a", "--reading", "-1e0", "--neighbours=b", *common, key=key)
     assert (a.last["estimate"], a.last["settled"], a.last["neighbours"]) == (-1, False, [])
@@ -34,6 +35,7 @@ async def test_nodes_join_take_readings_and_leave(start, port, protocol, key):
     assert [line.split()[2] for line in a.warnings if "input" in line] == ["1", "2", "3", "4", "6"]
 
 
+@pytest.mark.waits(10)
 async def test_the_heartbeat_shows_a_stalled_sensor_and_current_counts(start, port):
     a = await start("--id=a", "--reading=1", "--neighbours=b", port)
     await start("--id=b", "--reading=3", "--neighbours=a", port)
@@ -44,6 +46,7 @@ async def test_the_heartbeat_shows_a_stalled_sensor_and_current_counts(start, po
     assert a.last["reading_age"] < a.last["time"] - a.lines[0]["time"] - 5
 
 
+@pytest.mark.fresh_processes
 async def test_a_full_pipe_for_warnings_stops_nothing(start, port):
     reader, writer = os.pipe()
     os.write(writer, bytes(fcntl.fcntl(writer, fcntl.F_GETPIPE_SZ)))

@@ -18,6 +18,7 @@ from hopnet import InputError, RunError
 from launcher.sweep import run_sweep, show
 from launcher.sweep.job import Job
 from launcher.sweep.plan import read_plan
+from tests import forks
 from tests.support import sim
 
 GRID = """
@@ -114,6 +115,7 @@ def test_rows_are_the_means_of_single_runs_with_successive_seeds(tmp_path):
         ('engine = ["sim"]\n"network.delay" = ["1ms", 1]', ["transmissions.png", "seconds.png"]),
     ],
 )
+@pytest.mark.kernels
 def test_plots_for_any_shape_of_grid(tmp_path, axes, plots):
     assert (
         sweep(tmp_path, f'engine = "ideal"\ntopology.nodes = 6\n[sweep]\n{axes}')["plots"] == plots
@@ -271,7 +273,10 @@ except (KeyboardInterrupt, RunError) as error:
     ],
     ids=["ctrl-c", "kill", "worker killed"],
 )
-def test_a_stopped_sweep_leaves_no_worker_and_resumes(tmp_path, started, victim, how, said):
+def test_a_stopped_sweep_leaves_no_worker_and_resumes(
+    tmp_path, monkeypatch, started, victim, how, said
+):
+    monkeypatch.setitem(forks.PROGRAMS, ("-c", SWEEPER), "launcher")
     (tmp_path / "gated.py").write_text(GATED)
     (tmp_path / "gate").touch()
     runs, log = tmp_path / "out/runs.csv", tmp_path / "log"
@@ -297,6 +302,7 @@ def test_live_runs_go_one_at_a_time_whatever_the_cores(tmp_path, started):
     assert started == [0, 1]
 
 
+@pytest.mark.kernels
 def test_serial_parallel_and_dask_write_the_same_files(tmp_path):
     distributed = pytest.importorskip("distributed")
     text = GRID + 'engine = ["ideal", "sim"]'
