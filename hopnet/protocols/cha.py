@@ -18,15 +18,18 @@ from hopnet.protocols.turns import timing
 
 
 class Cha(Hopwise):
-    __slots__ = ("_debt", "potential_drop", "timing")
+    __slots__ = ("_debt", "timing")
 
     parameters: ClassVar[Mapping[str, Parameter]] = {**timing.PARAMETERS, **Hopwise.parameters}
     shares_class = SharesWithDrop
     shares: SharesWithDrop
 
+    @property
+    def potential_drop(self) -> float:
+        return self.shares.drop
+
     def start(self, now: float) -> None:
         self.timing = timing.Timing(self.settings, self.rng, now)  # step 1
-        self.potential_drop = 0.0
         self._debt = 0.0  # what an update is worth, beside ΔV_i, to neighbours that missed the last
         super().start(now)  # step 2: a hello, with |N_i| and y_i
 
@@ -37,22 +40,21 @@ class Cha(Hopwise):
 
     def act(self, now: float) -> None:
         """Step 4: τ_i has come, so it is the smallest."""
-        self.timing.fired(now, self.potential_drop + self._debt)
+        self.timing.fired(now, self.shares.drop + self._debt)
         self.estimate = self.shares.estimate()
         self.update_links(now)  # step 5: x_ij ← x̂_i,
-        self.shares.clear_drop(self.estimate)
-        self.potential_drop = self._debt = 0.0  # ΔV_i ← 0,
-        self.fire_at = math.inf  # τ_i ← ∞
+        self.shares.clear_drop(self.estimate)  # ΔV_i ← 0,
+        self.fire_at, self._debt = math.inf, 0.0  # τ_i ← ∞
         self.sender.send_update()  # step 6
         if self.deadband.lags:
             self._plan_afresh(now)
 
     def moved(self, now: float, link: int | None = None, note: int = 0) -> None:
-        """Step 7, once a neighbour's update has given x_ij and x̂_i: take ΔV_i, and set τ_i."""
-        shares = self.shares
-        self.potential_drop = drop = shares.drop if shares.drop > 0.0 else 0.0
-        drop += self._debt
-        if drop > shares.floor and not (self.deadband.width and self.deadband.holds(self.estimate)):
+        """Step 7, once a neighbour's update has given x_ij, x̂_i and ΔV_i: set τ_i."""
+        drop = self.shares.drop + self._debt
+        if drop > self.shares.floor and not (
+            self.deadband.width and self.deadband.holds(self.estimate)
+        ):
             self.fire_at = self.timing.fire_at(now, drop)
         else:
             self.fire_at = math.inf  # Φ(0)
@@ -80,5 +82,5 @@ class Cha(Hopwise):
 
     def potential(self) -> tuple[float, float]:
         if self.ready:
-            return self.potential_drop / 2, self.shares.weight / 2
+            return self.shares.drop / 2, self.shares.weight / 2
         return super().potential()

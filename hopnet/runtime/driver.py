@@ -208,8 +208,9 @@ class Driver:
         try:
             for agent, link, _ in hops:
                 try:
-                    local = agent.offset + agent.rate * now if agent.skewed else now
-                    agent.receive(local, link, message)
+                    agent.receive(
+                        agent.offset + agent.rate * now if agent.skewed else now, link, message
+                    )
                 except Refused:
                     self.invalid += 1
                     continue
@@ -246,7 +247,9 @@ class Driver:
     ) -> None:
         try:
             method(agent.offset + agent.rate * now if local is None else local)
-            self._flush(agent, now)
+            if agent.protocol.outbox:
+                self._send(agent, now)
+            self._timers.arm(now, (agent,))
         except (Exception, SystemExit) as error:
             raise self._failure(agent, error) from error
         witness = self.settling.witness

@@ -27,17 +27,15 @@ class Timers:
     def arm(self, now: float, agents: Iterable[Agent]) -> None:
         """The deadlines of these nodes may have come forward."""
         for agent in agents:
-            deadline = due = agent.protocol.deadline
-            if deadline >= agent.armed:
+            deadline = agent.protocol.deadline
+            if not deadline < agent.armed:
                 continue
-            local = now
-            if agent.skewed or type(deadline) is not float:
-                local, due = agent.offset + agent.rate * now, (due - agent.offset) / agent.rate
-            if deadline <= local:
+            offset, rate = agent.offset, agent.rate
+            if deadline <= offset + rate * now:
                 self._ready.append((now, agent))
-            elif deadline < math.inf:
+            else:
                 agent.armed = deadline
-                heappush(self._heap, (due, agent.address, deadline))
+                heappush(self._heap, ((deadline - offset) / rate, agent.address, deadline))
                 if len(self._heap) > self._limit:
                     self.rebuild()
 

@@ -46,12 +46,15 @@ class Simulator:
         self.driver.start(0.0)
         self._note_settling()
 
-    def step(self, until: float) -> bool:
+    def step(self, until: float, skip: bool = False) -> bool:
         """Do the next thing due, unless there is none up to the time `until`.
 
-        At one instant events come first, then arrivals, and then what the driver has due.
+        At one instant events come first, then arrivals, and then what the driver has due. With
+        `skip`, the steps before it that would call no node are taken as well.
         """
         driver, event, mac = self.driver, self._event, self._mac
+        if skip and not (self._at_once or mac):
+            self.now = driver.skip(self.now, event.at if event and event.at < until else until)
         due = driver.next_due()
         last = due if due < until else until
         if event and event.at <= last:
@@ -77,13 +80,6 @@ class Simulator:
         if driver.settling.since is not self._settled_at:
             self._note_settling()
         return True
-
-    def _stride(self, until: float) -> bool:
-        """`step`, but it first passes over the steps that would call no node."""
-        if not (self._at_once or self._mac):
-            event = self._event
-            self.now = self.driver.skip(self.now, event.at if event and event.at < until else until)
-        return self.step(until)
 
     @property
     def _silent(self) -> bool:
@@ -174,7 +170,7 @@ class Simulator:
             if self.transmissions >= budget:
                 return OVER_BUDGET
             holding = self.now < hold_until < experiment.timeout
-            if not self._stride(hold_until if holding else experiment.timeout):
+            if not self.step(hold_until if holding else experiment.timeout, True):
                 if holding:
                     self.now = hold_until
                 elif self._silent:
@@ -203,12 +199,12 @@ class Simulator:
         self._advance(span)
 
     def _advance(self, until: float) -> bool:
-        watch, step, budget = self._watch, self._stride, self.experiment.budget or math.inf
+        watch, step, budget = self._watch, self.step, self.experiment.budget or math.inf
         while True:
             watch()
             if self.transmissions >= budget:
                 return False
-            if not step(until):
+            if not step(until, True):
                 self.now = until
                 return True
 

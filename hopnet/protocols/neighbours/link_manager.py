@@ -104,23 +104,15 @@ class LinkManager:
 
     # Messages.
 
-    def count_streaks(self) -> None:
-        """Pass on what only the table knows. Needed before the estimator or detector is asked."""
-        for link, neighbour in enumerate(self.table.links):
-            if neighbour.streak:
-                self.count_streak(link)
-
-    def count_streak(self, link: int) -> None:
-        neighbour = self.table.links[link]
-        self.estimator.arrived(link, neighbour.streak)
-        self.detector.expect_after_news(neighbour.streak_at, link)
-        self.table.end_streak(link)
+    def count_in_order(self, link: int, updates: int, last_at: float) -> None:
+        """`count` for a run of updates with none lost, over a link that is up."""
+        self.table.advance(link, updates)
+        self.estimator.arrived(link, updates)
+        self.detector.expect_after_news(last_at, link)
 
     def count(self, now: float, link: int, number: int, stamp: int) -> None:
         """Any broadcast but a refused one: keep count, and notice a restart."""
         neighbour, watch = self.table.links[link], self.detector.links[link]
-        if neighbour.streak:
-            self.count_streak(link)
         if number != neighbour.number:
             if neighbour.has_restarted(number):
                 self._restarted(now, link)
@@ -190,7 +182,6 @@ class LinkManager:
                 self.handshake(now, link)
                 self.greet(now, link)  # which tells it how poorly it is heard
         if overdue:
-            self.count_streaks()
             # Each neighbour that gave it up at a time of its own would stir all estimates anew.
             for other, neighbour in enumerate(self.table.links):
                 doubted = neighbour.up and detector.in_doubt(now, other)
@@ -243,8 +234,6 @@ class LinkManager:
 
     def _take_down(self, now: float, link: int) -> None:
         was_up = self.table.links[link].up
-        if self.table.links[link].streak:
-            self.count_streak(link)
         self.table.set_up(link, False)
         self.handshakes.discard(link)
         self.pruner.clear_insistence(link)

@@ -25,8 +25,6 @@ class Neighbour:
         "place",
         "slot",
         "stamp",
-        "streak",
-        "streak_at",
         "up",
     )
 
@@ -41,13 +39,6 @@ class Neighbour:
         self.slot = 0  # our place there
         self.number = -1  # the newest
         self.stamp = UNSTAMPED  # the version of the list that we hold, and the newest sequence
-        self.streak = 0  # messages in order, of which only this table knows so far
-        self.streak_at = 0.0  # when the last of them came
-
-    def extend_streak(self, now: float, number: int, stamp: int) -> None:
-        """The very next message has come, with news. Nothing else needs to know that at once."""
-        self.number, self.stamp, self.streak_at = number, stamp, now
-        self.streak += 1
 
     def is_routine(self, number: int, stamp: int, mask: bytes) -> bool:
         """Whether a message is recent, over a link that is up, and from the roster that we know."""
@@ -93,8 +84,11 @@ class NeighbourTable:
     def set_number(self, link: int, number: int) -> None:
         self.links[link].number = number
 
-    def end_streak(self, link: int) -> None:
-        self.links[link].streak = 0
+    def advance(self, link: int, updates: int) -> None:
+        """So many have come in order, each with the next number and the next stamp."""
+        neighbour = self.links[link]
+        neighbour.number += updates
+        neighbour.stamp += updates
 
     def count_gap(self, link: int, stamp: int, most: int, was_away: bool) -> int:
         """Take a message's sequence number, and return how many before it were lost.

@@ -25,6 +25,7 @@ from hopnet.protocols.shares.messages import (
     Beacon,
     Bye,
     Hello,
+    Probe,
     Stamped,
     Update,
 )
@@ -44,6 +45,8 @@ class Hopwise(Discovering):
         "_peak",
         "_receiver",
         "_relisted",
+        "_streak_at",
+        "_streaks",
         "_upkeep_at",
         "deadband",
         "fire_at",
@@ -139,6 +142,7 @@ class Hopwise(Discovering):
         self.sender = Sender(self.send, self.shares, self.links)
         self._receiver = Receiver(self)
         self._neighbours = self.links.table.links
+        self._streaks, self._streak_at = [0] * len(self.neighbours), [now] * len(self.neighbours)
         self.ready = False  # until every neighbour has been met or given up
         self.fire_at = math.inf
         self._epoch = 0
@@ -149,36 +153,42 @@ class Hopwise(Discovering):
     def met(self, now: float, link: int) -> None:
         self.links.add(link)
         self.shares.add(link, self.estimate)
+        self._streaks[link : link + 1], self._streak_at[link : link + 1] = [0], [now]
         self._rearrange(now)
 
     def receive(self, now: float, link: int, message: Message) -> None:
-        neighbour, shares = self._neighbours[link], self.shares
+        """Nearly every message is the very next update, built on our newest.
+
+        As with TCP's header prediction, those take a short way, at a fifth of the cost. They are
+        only added to the link's *streak*, which is passed on to `links` when that needs to know.
+        """
+        neighbour, shares, streak = self._neighbours[link], self.shares, self._streaks[link] + 1
         if (
             type(message) is Update
             and (account := shares.links[link]).up
             and not account.lost
-            and (stamp := message.stamp) - neighbour.stamp == 1
-            and (number := message.number) - neighbour.number == 1
+            and message.stamp - neighbour.stamp == streak
+            and (number := message.number) - neighbour.number == streak
             and message.mask == neighbour.mask
             and len(acks := message.acks) == neighbour.degree
             and acks[neighbour.slot] == shares.ack
         ):
-            # Header prediction, as in TCP. Nearly every message is the very next update, built on
-            # our newest. This is what the receiver would do with it, at a fifth of the cost.
             share, note = account.weight * message.estimate - shares.outbound[link], message.note
             if note and (relaxation := self.relaxation(note)) != 1.0:
                 share = account.inbound + relaxation * (share - account.inbound)
+            self._streaks[link], self._streak_at[link] = streak, now
             self.estimate = shares.move(link, number, share, shares.number)
-            neighbour.extend_streak(now, number, stamp)
             if self.deadband.lags:
                 self._receiver.acknowledged(link)
             if self.ready:
                 self.moved(now, link, note)
             else:
                 self.set_aside(now, link, note)
-            fire_at, upkeep_at = self.fire_at, self._upkeep_at
-            self.deadline = fire_at if fire_at < upkeep_at else upkeep_at
+            self.deadline = self.fire_at if self.fire_at < self._upkeep_at else self._upkeep_at
             return
+        if streak > 1:
+            self.links.count_in_order(link, streak - 1, self._streak_at[link])
+            self._streaks[link] = 0
         if not (
             (type(message) is Beacon or type(message) is Update)
             and self._receiver.take_routine(now, link, message)
@@ -191,7 +201,7 @@ class Hopwise(Discovering):
             self._start_afresh(now, min(self._epoch + 1, messages.LAST_EPOCH))
         links, sender = self.links, self.sender
         if now >= self._upkeep_at or links.estimator.loss:  # otherwise nothing here asks
-            links.count_streaks()
+            self._end_streaks()
         if now >= links.detector.check_at and (overdue := links.check(now)):
             sender.send_probe(now, overdue)
         if now >= links.review_at:
@@ -242,6 +252,8 @@ class Hopwise(Discovering):
             if not isinstance(message, Stamped):
                 self._receiver.take_bye(now, link, Bye.of(message))
                 return
+        if isinstance(message, Probe):  # which may be about any neighbour
+            self._end_streaks()
         degree, slot = self._receiver.locate(link, message)
         if self.sender.dialect.has_changed(link, message.number):
             link = self._change_dialect(now, link)
@@ -252,6 +264,12 @@ class Hopwise(Discovering):
                 return
             link = self._meet_afresh(now, message.epoch, link)
         self._receiver.take(now, link, message, degree, slot)
+
+    def _end_streaks(self) -> None:
+        for link, streak in enumerate(self._streaks):
+            if streak:
+                self.links.count_in_order(link, streak, self._streak_at[link])
+                self._streaks[link] = 0
 
     def share_taken(self, now: float, link: int, note: int, estimate: Value | None) -> None:
         """For the receiver. `estimate` is the new one, if the running sums could give it."""
@@ -323,8 +341,14 @@ class Hopwise(Discovering):
         return self.link_to(now, address) if self.discovers else link
 
     def _arm(self) -> None:
+        """Set `deadline` to the earliest of the parts' times. Comparing is quicker than `min`."""
         links, first = self.links, self.sender.repeat_at
-        for at in (links.beacons.at, links.detector.check_at, links.hellos.at, links.review_at):
-            if at < first:  # far quicker than `min`
-                first = at
+        if (at := links.beacons.at) < first:
+            first = at
+        if (at := links.detector.check_at) < first:
+            first = at
+        if (at := links.hellos.at) < first:
+            first = at
+        if (at := links.review_at) < first:
+            first = at
         self._upkeep_at, self.deadline = first, self.fire_at if self.fire_at < first else first

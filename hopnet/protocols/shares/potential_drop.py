@@ -22,7 +22,7 @@ class SharesWithDrop(Shares):
         self._pivot, self._gaps = estimate, [zero] * len(self.links)
         self._first: Value = zero  # Σ c_ij·gap
         self._second = 0.0  # Σ c_ij·gap²
-        self.drop = 0.0  # ΔV_i; rounding can take it just below zero
+        self.drop = 0.0  # ΔV_i
 
     def sum_drop(self, estimate: Value) -> None:
         """Sum afresh. Needed after any change but a new share over a link of the same weight."""
@@ -49,5 +49,6 @@ class SharesWithDrop(Shares):
         step, shift = weight * (new - old), estimate - pivot
         self._first = first = self._first + step
         self._second = second = self._second + step * (new + old)
-        self.drop = second + shift * (self.weight * shift - 2.0 * first)
+        drop = second + shift * (self.weight * shift - 2.0 * first)
+        self.drop = drop if drop > 0.0 else 0.0
         return estimate

@@ -137,8 +137,6 @@ class Receiver:
         neighbour = links.table.links[link]
         if not isinstance(message, Share):  # which has no sequence number of its own
             links.count(now, link, number, stamp)
-        elif neighbour.streak:
-            links.count_streak(link)
         if isinstance(message, Probe):
             links.take_probe(now, link, message.overdue, message.unread)
         elif isinstance(message, Beacon) and message.at_rest:

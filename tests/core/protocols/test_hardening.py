@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hopnet.protocols import BUILT_IN
+from hopnet.protocols.shares.hopwise import Hopwise
 from hopnet.sim import Simulator
 from tests.support import experiment
 
@@ -42,7 +43,9 @@ def spoil(datagram, how, where, what):
 
 
 def state_of(protocol):
-    """Its pickle, with a hash in place of the 625 numbers of its dice."""
+    """Its pickle, with a hash in place of the 625 numbers of its random source."""
+    if isinstance(protocol, Hopwise):  # any message may make it catch up on its bookkeeping
+        protocol._end_streaks()
     pickler = pickle.Pickler(file := io.BytesIO())
     pickler.dispatch_table = {random.Random: lambda rng: (int, (hash(rng.getstate()),))}
     pickler.dump(protocol)
