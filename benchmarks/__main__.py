@@ -9,7 +9,7 @@ from benchmarks.plot import draw
 
 OUT = Path("out/bench")
 BENCHMARKS = ("protocols", "alone", "choice", "tree", "radio", "acceleration")  # counts
-BENCHMARKS += ("commands", "scale", "simulator", "ns3", "inputs", "ideal")  # times
+BENCHMARKS += ("commands", "scale", "simulator", "datagram_cost", "ns3", "inputs", "ideal")  # times
 
 if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)
