@@ -26,7 +26,7 @@ from hopnet.host.status import (
     address_of,
     run_of,
 )
-from hopnet.host.udp import UdpTransport
+from hopnet.host.transport import open_transport
 from hopnet.host.warnings import GRACE, Subject, Waits
 from hopnet.network.faults import Event
 from hopnet.protocols.neighbours.discovery import Discovering
@@ -102,7 +102,7 @@ class HostNode:
         self._owed: set[type] = set()  # the kinds of frame that watchers wait for
         self._timer: asyncio.Handle | None = None
         self._wake_at = math.inf
-        self._transport = UdpTransport(segment, self._groups(), self._hear)
+        self._transport = open_transport(segment, self._groups(), self._hear)
         self._follow_peers()
         self._driver.start(self._now())
         self._arm()

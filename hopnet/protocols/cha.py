@@ -1,7 +1,7 @@
 """Controlled Hopwise Averaging: the paper's Algorithm 3. Comments give its step numbers.
 
-    x_ij   shares.link_value(j)        ΔV_i   potential_drop
-    x̂_i    estimate                    τ_i    fire_at, from `timing`
+    x_ij   shares.link_value(j)      ΔV_i   shares.drop      y_i     reading
+    x̂_i    estimate                  τ_i    fire_at          |N_i|   len(neighbours)
 
 The paper keeps a copy of x_ij at each end of a link. Here it is made of two shares, one from each
 end, so that a lost message cannot change the mean. `Hopwise` carries them, and calls this class.
@@ -29,9 +29,10 @@ class Cha(Hopwise):
         return self.shares.drop
 
     def start(self, now: float) -> None:
-        self.timing = timing.Timing(self.settings, self.rng, now)  # step 1
+        """Step 1 has no counterpart: t is the node's own clock, wherever that starts."""
+        self.timing = timing.Timing(self.settings, self.rng, now)
         self._debt = 0.0  # what an update is worth, beside ΔV_i, to neighbours that missed the last
-        super().start(now)  # step 2: a hello, with |N_i| and y_i
+        super().start(now)  # plans step 2, `sender.send_hello` with |N_i| and y_i
 
     def rearranged(self, now: float) -> None:
         """Step 3, once the hellos have given x_ij and x̂_i, and again whenever the links change."""
@@ -39,23 +40,22 @@ class Cha(Hopwise):
         self._plan_afresh(now)
 
     def act(self, now: float) -> None:
-        """Step 4: τ_i has come, so it is the smallest."""
+        """Step 4: τ_i has come. With one clock and no delay, that makes it the smallest."""
         self.timing.fired(now, self.shares.drop + self._debt)
         self.estimate = self.shares.estimate()
         self.update_links(now)  # step 5: x_ij ← x̂_i,
         self.shares.clear_drop(self.estimate)  # ΔV_i ← 0,
         self.fire_at, self._debt = math.inf, 0.0  # τ_i ← ∞
         self.sender.send_update()  # step 6
-        if self.deadband.lags:
+        if self.deadband.lags:  # beyond the paper: a neighbour has probably missed it
             self._plan_afresh(now)
 
     def moved(self, now: float, link: int | None = None, note: int = 0) -> None:
-        """Step 7, once a neighbour's update has given x_ij, x̂_i and ΔV_i: set τ_i."""
+        """Step 7. `shares.move` has set x_ij, x̂_i and ΔV_i from a neighbour's update. Set τ_i."""
         drop = self.shares.drop + self._debt
-        if drop > self.shares.floor and not (
-            self.deadband.width and self.deadband.holds(self.estimate)
-        ):
-            self.fire_at = self.timing.fire_at(now, drop)
+        close_enough = self.deadband.width and self.deadband.holds(self.estimate)
+        if drop > self.shares.floor and not close_enough:
+            self.fire_at = self.timing.fire_at(now, drop)  # max(Φ(ΔV_i), t) + ε·rand()
         else:
             self.fire_at = math.inf  # Φ(0)
 

@@ -1,4 +1,4 @@
-"""All that a driver is told. It holds nothing that its nodes may not know, but for the faults."""
+"""All that a driver is told. Neither the true mean nor another process's readings are in it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -7,7 +7,7 @@ from hopnet.network.channel import PERFECT, Channel, ShapedChannel
 from hopnet.network.medium import Medium
 from hopnet.runtime.agent import Agent
 
-# A receiver, its name for the sender, and its faults.
+# One delivery target: a receiver, its name for the sender, and its faults.
 Hop = tuple[Agent, int, Channel | ShapedChannel]
 
 

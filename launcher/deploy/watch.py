@@ -7,7 +7,7 @@ import shutil
 import time
 
 from hopnet.host.status import ANNOUNCEMENTS, REPORTS
-from hopnet.host.udp import UdpTransport
+from hopnet.host.transport import open_transport
 from hopnet.runtime.multicast import Segment
 from launcher.deploy.lifetime import Lifetime
 from launcher.deploy.streams import Outlet
@@ -22,7 +22,7 @@ _UNLIMITED = 10**6
 
 async def _watch(network: str, segment: Segment, key: bytes | None, as_json: bool) -> None:
     lifetime, survey = Lifetime(), Survey(network, key)
-    sockets = UdpTransport(
+    sockets = open_transport(
         segment, [REPORTS], lambda group, frame, host: survey.hear(time.monotonic(), frame, host)
     )
     output = Outlet(1, 2, lifetime.output_failed)

@@ -20,9 +20,7 @@ class Family(Discovering):
         self.intervals = Intervals(self.settings, self.rng)
         self.links: list[Relative] = []
         self.estimator = LinkEstimator(0)
-        self.detector = FailureDetector(
-            self.links, self.estimator, self.intervals, self.settings["probes"]
-        )
+        self.detector = FailureDetector(self.links, self.estimator, self.intervals, self.settings)
         self.sender = Sender(self.period, self.intervals.quiet, self.rng)
         for link in range(len(self.neighbours)):
             self.met(now, link)

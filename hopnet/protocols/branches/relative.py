@@ -92,7 +92,7 @@ class Relative:
         if lost >= _OVERTAKEN:
             if now < watch.heard_at + keepalive:
                 if lost < SEQUENCES - 1:
-                    self.estimator.overtaken(self.index)
+                    self.estimator.reordered(self.index)
                 return False
             lost = 0
         working, was_away = self.up and not watch.probes, watch.away and not from_start

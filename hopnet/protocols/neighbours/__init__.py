@@ -17,4 +17,14 @@ For a protocol whose links must be agreed on by both ends, a `link_manager` runs
     roster             what this node says of its neighbours
     pruning            which poor links it can do without
     hello_timer, beacon_timer
+
+Words:
+
+    hello, beacon, probe   a list of neighbours; a keep-alive; a request for an answer
+    news                   a message of the protocol's own, such as an update
+    promise                the interval within which a message says that the next will come
+    given up, away         declared dead; `away` also holds for one that was never heard
+    grade                  a link's delivery ratio, in six bits
+    way round              an alternate path
+    patience, quiet        the response timeout, and the longest interval between beacons
 """

@@ -1,6 +1,6 @@
 """When a silent neighbour is probed, and when it is given up.
 
-Every message promises the next within a known time. On a link that loses messages, the one or two
+Every message promises the next within a known time. On a link that loses messages, up to three more
 after it are waited for as well, since asking costs more than waiting. A neighbour that stays
 silent is probed, as often as its link's quality makes necessary, and then given up. Its answer
 would be a broadcast, so the probes of others count as our own. Counting tries instead of seconds
@@ -12,8 +12,8 @@ The detector sends nothing. Its owner calls `check` at `check_at`, and sends the
 """
 
 import math
-import typing
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Protocol
 
 from hopnet.parameters import Number, Parameter
 from hopnet.protocols.neighbours import intervals
@@ -36,7 +36,7 @@ _BACKOFF, _LONGEST_BACKOFF = 4, 64
 PARAMETERS: Mapping[str, Parameter] = {**intervals.PARAMETERS, "probes": Number(_PROBES)}
 
 
-class Link(typing.Protocol):
+class Link(Protocol):
     """What the detector reads of its owner's neighbour table."""
 
     up: bool
@@ -57,7 +57,7 @@ class Watch:
     def __init__(self) -> None:
         self.away = True  # not heard since the start, or since it was given up
         self.heard_at = -math.inf  # not kept up to date while the link is up
-        self.promised = math.inf  # by when it said that it would speak again
+        self.promised = math.inf  # when the interval given to `expect` ends
         self.due = math.inf  # when to probe it next
         self.probes = 0  # how often it has been asked to answer since it was last heard
         self.leniency = 1  # multiplies its probes; grows whenever it is given up
@@ -82,12 +82,13 @@ class FailureDetector:
         table: Sequence[Link],
         estimator: LinkEstimator,
         intervals: Intervals,
-        probes: float,
+        settings: Mapping[str, Any],
         growth: float = 1.0,
     ) -> None:
         """A neighbour with no news makes each silence `growth` times the last, up to `quiet`."""
         self._table, self._estimator, self._intervals = table, estimator, intervals
-        self._probes, self._growth = probes, growth
+        self._probes: float = settings["probes"]
+        self._growth = growth
         self.links = [Watch() for _ in table]
         self.check_at = math.inf
         self.reassess()
@@ -102,7 +103,7 @@ class FailureDetector:
     # Signs of life.
 
     def heard(self, link: int, now: float | None = None) -> None:
-        """Any message has come. It need not show that the neighbour hears us."""
+        """The neighbour is there, though it may not hear us. Needless while its link is up."""
         watch = self.links[link]
         watch.away = False
         if now is not None:
@@ -117,7 +118,7 @@ class FailureDetector:
             self.check_at = self._intervals.soon(watch.due)
 
     def expect_after_news(self, now: float, link: int) -> None:
-        """Likewise for news, which promises `keepalive`. See `expect_answers`."""
+        """Likewise for news, which promises `keepalive`. `expect_answers` sees to `check_at`."""
         watch = self.links[link]
         watch.due, watch.probes = now + self.after_news, 0
 
@@ -132,7 +133,7 @@ class FailureDetector:
             watch.due = by
 
     def restarted(self, link: int) -> None:
-        """What was held against the neighbour's last life does not count for this one."""
+        """What was held against the neighbour's last incarnation does not count for this one."""
         self.reset_backoff(link)
         self.links[link].leniency, self.links[link].away = 1, True
 

@@ -1,7 +1,8 @@
-"""What share of each link's messages arrive, from the gaps in the neighbour's sequence numbers.
+"""Each link's delivery ratio, from the gaps in the neighbour's sequence numbers.
 
-A link with few messages to go by is assumed to be like the node's other links. The way back cannot
-be measured here, so it is what the neighbour reports, or else the same as the way in.
+A link with few messages to go by is assumed to have the node's *general loss*, that of all its
+links together. The way back cannot be measured here, so it is what the neighbour reports, or else
+the same as the way in.
 """
 
 from collections.abc import Iterable
@@ -22,7 +23,7 @@ class LinkStats:
 
     def __init__(self) -> None:
         self.expected = self.missed = 0.0  # of the neighbour's recent messages
-        self.reverse = 0.0  # the share of our messages that it gets; 0 if not known
+        self.reverse = 0.0  # the delivery ratio of ours to it; 0 if not known
 
     def delivery(self, general_loss: float) -> float:
         return 1 - (self.missed + _PRIOR * general_loss) / (self.expected + _PRIOR)
@@ -72,7 +73,7 @@ class LinkEstimator:
         if stats.expected > _MEMORY:
             stats.expected, stats.missed = stats.expected / 2, stats.missed / 2
 
-    def overtaken(self, link: int) -> None:
+    def reordered(self, link: int) -> None:
         """A message that was counted as lost has come after all."""
         stats = self.links[link]
         stats.missed = max(0.0, stats.missed - 1)
@@ -100,11 +101,11 @@ class LinkEstimator:
     # What it makes of that.
 
     def delivery(self, link: int) -> float:
-        """The share of the neighbour's messages that arrive."""
+        """The fraction of the neighbour's messages that arrive."""
         return self.links[link].delivery(self.loss)
 
     def reverse(self, link: int) -> float:
-        """The share of our messages that it gets."""
+        """The fraction of our messages that it gets."""
         stats = self.links[link]
         return stats.reverse or stats.delivery(self.loss)
 

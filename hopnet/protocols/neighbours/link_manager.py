@@ -1,9 +1,9 @@
 """Agreeing with each neighbour on whether the link between them is in use.
 
-- A link is up only while both ends hear each other. The one exception is a listed neighbour's very
+- A link is up only while both ends hear each other. The one exception is a configured neighbour's
   first hello, which is taken on trust so that a clean start costs one message a node.
-- A message from a life or a list whose hello we lack cannot be read, and gets a probe that asks for
-  that hello.
+- A message from an incarnation or a list whose hello we lack cannot be read, and gets a probe that
+  asks for that hello.
 - A node that is left out by a neighbour that it cannot do without insists, by probing it.
 - The roster changes when poor links are left out or come back, and when a node that discovers its
   neighbours meets or loses one.
@@ -25,7 +25,7 @@ from hopnet.protocols.neighbours.intervals import Intervals
 from hopnet.protocols.neighbours.link_estimator import LinkEstimator
 from hopnet.protocols.neighbours.pruning import UNANSWERED, Pruner
 from hopnet.protocols.neighbours.roster import UNSTAMPED, Roster
-from hopnet.protocols.neighbours.table import DUPLICATE, OVERTAKEN, NeighbourTable
+from hopnet.protocols.neighbours.table import DUPLICATE, REORDERED, NeighbourTable
 
 _REVIEW_GAP = 12  # times `patience`: one review serves all links that turn poor together
 _EARLY = 48  # messages; until a node has sent so many, leaving a link out disturbs little
@@ -67,7 +67,7 @@ class LinkManager:
         self.roster = Roster(node.neighbours)
         self.estimator = LinkEstimator(len(node.neighbours))
         self.detector = FailureDetector(
-            self.table.links, self.estimator, intervals, node.settings["probes"], GROWTH
+            self.table.links, self.estimator, intervals, node.settings, GROWTH
         )
         self.pruner = Pruner(self.table, self.estimator, self.detector)
         self.hellos = HelloTimer(intervals, hello_at)
@@ -85,7 +85,7 @@ class LinkManager:
         self.hellos.clear(link)
 
     def has_met_all(self) -> bool:
-        """We have said hello, and every listed neighbour has been met or given up."""
+        """We have said hello, and every configured neighbour has been met or given up."""
         return not self.table.unmet and self.hellos.sent_at > -math.inf
 
     def working(self) -> list[int]:
@@ -111,7 +111,7 @@ class LinkManager:
         self.detector.expect_after_news(last_at, link)
 
     def count(self, now: float, link: int, number: int, stamp: int) -> None:
-        """Any broadcast but a refused one: keep count, and notice a restart."""
+        """A stamped broadcast has come. Keep count, and notice a restart."""
         neighbour, watch = self.table.links[link], self.detector.links[link]
         if number != neighbour.number:
             if neighbour.has_restarted(number):
@@ -129,8 +129,8 @@ class LinkManager:
             self.detector.heard(link, now)
             if was_away:
                 self.detector.allow_round(link)
-        if lost == OVERTAKEN:
-            self.estimator.overtaken(link)
+        if lost == REORDERED:
+            self.estimator.reordered(link)
         else:
             working = neighbour.up and not watch.probes
             self.estimator.count(link, lost, working=working, was_away=was_away)
@@ -151,7 +151,7 @@ class LinkManager:
                 self.pruner.left_out_by(link)
             self._review_soon(now)
         self.table.take_roster(link, mask, degree, slot)
-        if degree and self.roster.listed[link]:
+        if degree and self.roster.includes[link]:
             return True
         self.handshake(now, link)
         return False
@@ -175,7 +175,7 @@ class LinkManager:
         if find(unread, own) is not None:
             self.greet(now, link)
         elif find(overdue, own) is not None:
-            if self.roster.listed[link]:
+            if self.roster.includes[link]:
                 self.beacons.hurry(now)
             else:
                 self.pruner.insisted(link)
@@ -197,7 +197,7 @@ class LinkManager:
 
     def greet(self, now: float, link: int) -> None:
         """The neighbour lacks our hello."""
-        quality = self.estimator.quality(link) if self.roster.listed[link] else None
+        quality = self.estimator.quality(link) if self.roster.includes[link] else None
         self.hellos.request(now, link, quality)
 
     def handshake(self, now: float, link: int) -> None:
@@ -208,7 +208,7 @@ class LinkManager:
             if watch.due < math.inf:
                 if watch.rounds < _HOPEFUL_ROUNDS:
                     self.handshakes.add(link)
-                if not self.roster.listed[link]:
+                if not self.roster.includes[link]:
                     self._review_soon(now)
 
     def bring_up(self, now: float, link: int) -> None:
@@ -276,15 +276,17 @@ class LinkManager:
         node, roster = self._node, self.roster
         if self._may_prune():
             self.pruner.choose(node.known(), roster.sent > _EARLY)
-        before = list(roster.listed)
+        before = list(roster.includes)
         for link in node.known():
             self._review_link(now, link)
         self.review_at = self._purge(now) if node.discovers else math.inf
-        if roster.listed == before:
+        if roster.includes == before:
             return False
         if not roster.fits_list():
             watches = self.detector.links
-            links = [link for link in node.known() if roster.listed[link] or not watches[link].away]
+            links = [
+                link for link in node.known() if roster.includes[link] or not watches[link].away
+            ]
             roster.renew_list(links, node.neighbours)
             self._list_stats = [self.estimator.links[link] for link in links]
             self.hellos.at_once(now)
@@ -293,14 +295,14 @@ class LinkManager:
 
     def _review_link(self, now: float, link: int) -> None:
         neighbour, watch = self.table.links[link], self.detector.links[link]
-        listed = self.pruner.admits(link) and (not self._node.discovers or watch.due < math.inf)
-        if self.roster.listed[link] and not listed:
+        included = self.pruner.admits(link) and (not self._node.discovers or watch.due < math.inf)
+        if self.roster.includes[link] and not included:
             if neighbour.up:
                 self.detector.excuse(link)
             if watch.rounds and watch.probes >= UNANSWERED:
                 self.detector.back_off(now, link)
             self._take_down(now, link)
-        self.roster.set_listed(link, listed)
+        self.roster.include(link, included)
         if not (neighbour.up or watch.away):
             self.handshake(now, link)
 
@@ -312,7 +314,7 @@ class LinkManager:
         """Forget the neighbours that have gone, and return when to look again."""
         limit, again = _REMEMBERED * self.intervals.quiet, math.inf
         for link in self._node.known():
-            if not self.roster.listed[link]:
+            if not self.roster.includes[link]:
                 watch = self.detector.links[link]
                 if watch.away or now >= watch.heard_at + limit:
                     self._node.forget(link)

@@ -24,10 +24,10 @@ _GONE = -1  # in the list: a neighbour that was forgotten, and whose link now le
 class Roster:
     """This node's own list and roster."""
 
-    __slots__ = ("_list", "addresses", "is_whole", "links", "listed", "mask", "sent", "version")
+    __slots__ = ("_list", "addresses", "includes", "is_whole", "links", "mask", "sent", "version")
 
     def __init__(self, addresses: Sequence[int]) -> None:
-        self.listed = [True] * len(addresses)  # by link: whether it belongs in the roster
+        self.includes = [True] * len(addresses)  # by link: whether it belongs in the roster
         self.links = list(range(len(addresses)))  # the roster as last published, in order
         self.mask = b""
         self.is_whole = True  # the roster is every link
@@ -35,27 +35,27 @@ class Roster:
         self._make_list(self.links, addresses)
 
     def add(self, link: int) -> None:
-        self.listed[link : link + 1] = [False]
+        self.includes[link : link + 1] = [False]
         self.is_whole = False
         self._list: list[int] = [_GONE if each == link else each for each in self._list]
 
-    def set_listed(self, link: int, listed: bool) -> None:
+    def include(self, link: int, included: bool) -> None:
         """It takes effect with `publish`."""
-        self.listed[link] = listed
+        self.includes[link] = included
 
     def fits_list(self) -> bool:
         """Whether a mask can give the roster. If not, it needs a new list and a hello."""
-        return {link for link, listed in enumerate(self.listed) if listed} <= set(self._list)
+        return {link for link, flag in enumerate(self.includes) if flag} <= set(self._list)
 
     def renew_list(self, links: list[int], addresses: Sequence[int]) -> None:
         self._make_list(links, addresses)
         self.version += 1
 
     def publish(self) -> None:
-        flags = [link != _GONE and self.listed[link] for link in self._list]
+        flags = [link != _GONE and self.includes[link] for link in self._list]
         self.links = [link for link, flag in zip(self._list, flags, strict=True) if flag]
         self.mask = b"" if all(flags) else as_mask(flags)
-        self.is_whole = len(self.links) == len(self.listed)
+        self.is_whole = len(self.links) == len(self.includes)
 
     def stamp(self, broadcast: bool = True) -> int:
         """For a message that is about to go. Only one that all can hear gets a new number."""

@@ -1,7 +1,8 @@
 """The neighbour table: what each neighbour has said of itself, and whether its link is up.
 
-A node's messages carry a `number` that counts up from a random start, so one far from the last
-means that the neighbour has restarted. `roster.py` explains lists, masks and stamps.
+Each message carries the `number` of its sender's newest update. That counts up from a random start,
+so one far from the last means that the neighbour has restarted, as a new *incarnation*.
+`roster.py` explains lists, masks and stamps.
 """
 
 from collections.abc import Sequence
@@ -9,8 +10,8 @@ from collections.abc import Sequence
 from hopnet.protocols.neighbours.addresses import WIDTH, find
 from hopnet.protocols.neighbours.roster import SEQUENCES, UNSTAMPED, VERSION
 
-OVERTAKEN, DUPLICATE = -1, -2  # what `count_gap` may return in place of a count
-_SAME_LIFE = 4096  # numbers that differ by this much are from different lives
+REORDERED, DUPLICATE = -1, -2  # what `count_gap` may return in place of a count
+_SAME_INCARNATION = 4096  # numbers that differ by this much are from different incarnations
 _BEHIND = 224  # a sequence number this far ahead is taken to be behind
 
 
@@ -28,10 +29,10 @@ class Neighbour:
         "up",
     )
 
-    def __init__(self, address: int, foreseen: bool) -> None:
+    def __init__(self, address: int, configured: bool) -> None:
         self.address = address
         self.up = False  # the link is in use, and each end has heard that the other hears it
-        self.first_contact = foreseen  # it is on the installer's list, and yet to be met
+        self.first_contact = configured  # it is configured, and yet to be met
         self.addresses: bytes | None = None  # its list; None while we lack its hello
         self.place: int | None = None  # ours in that list
         self.mask: bytes | None = None  # the newest
@@ -50,13 +51,15 @@ class Neighbour:
         )
 
     def has_restarted(self, number: int) -> bool:
-        return (self.up or self.addresses is not None) and abs(number - self.number) >= _SAME_LIFE
+        return (self.up or self.addresses is not None) and abs(
+            number - self.number
+        ) >= _SAME_INCARNATION
 
     def is_readable(self, number: int, stamp: int) -> bool:
-        """Whether we hold the hello of the life and the list that a message is from."""
+        """Whether we hold the hello of the incarnation and the list that a message is from."""
         return (
             self.addresses is not None
-            and abs(number - self.number) < _SAME_LIFE
+            and abs(number - self.number) < _SAME_INCARNATION
             and (stamp // VERSION == self.stamp // VERSION or max(stamp, self.stamp) < VERSION)
         )
 
@@ -70,7 +73,7 @@ class NeighbourTable:
     def __init__(self, address: int, neighbours: Sequence[int]) -> None:
         self._own = address.to_bytes(WIDTH)
         self.links = [Neighbour(each, True) for each in neighbours]
-        self.unmet = len(neighbours)  # of the installer's list: neither met nor given up
+        self.unmet = len(neighbours)  # configured neighbours: neither met nor given up
 
     def add(self, link: int, address: int) -> None:
         self.links[link : link + 1] = [Neighbour(address, False)]
@@ -104,7 +107,7 @@ class NeighbourTable:
         if lost == SEQUENCES - 1:
             return DUPLICATE
         if lost > _BEHIND and not was_away:
-            return OVERTAKEN
+            return REORDERED
         neighbour.stamp += sequence - neighbour.stamp % SEQUENCES
         return lost
 

@@ -6,4 +6,6 @@ potential_drop   the paper's ΔV_i, kept up to date at little cost
 deadband         when a node is close enough to stay silent
 messages         what travels; `sender` makes each, and `receiver` takes it
 dialect          the messages of release 0.1
+
+A *plain* update sets x_ij to x̂_i. A *relaxed* one goes further, as `aha` does: over-relaxation.
 """

@@ -159,14 +159,14 @@ class Hopwise(Discovering):
     def receive(self, now: float, link: int, message: Message) -> None:
         """Nearly every message is the very next update, built on our newest.
 
-        As with TCP's header prediction, those take a short way, at a fifth of the cost. They are
+        As with TCP's header prediction, those take a fast path, at a fifth of the cost. They are
         only added to the link's *streak*, which is passed on to `links` when that needs to know.
         """
         neighbour, shares, streak = self._neighbours[link], self.shares, self._streaks[link] + 1
         if (
             type(message) is Update
             and (account := shares.links[link]).up
-            and not account.lost
+            and not account.out_of_sync
             and message.stamp - neighbour.stamp == streak
             and (number := message.number) - neighbour.number == streak
             and message.mask == neighbour.mask

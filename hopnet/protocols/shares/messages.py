@@ -1,8 +1,7 @@
 """The messages of a protocol in shares. docs/wire.md describes them for other programs.
 
-`Sender` makes each, and `Receiver` takes it. A field that is added here changes
-the wire, and nodes of earlier releases would refuse the message: give the new form a new kind, and
-keep reading and speaking the old one, as `dialect.py` does.
+`Sender` makes each, and `Receiver` takes it. docs/changing.md says what a new
+field touches.
 """
 
 import struct
@@ -21,7 +20,7 @@ DEAF = 251  # "I do not hear you, or I lack your hello and cannot read you"
 # A beacon's entry is an ack, a grade with these flags, and a digest of the share that is held.
 ENTRY = 3  # bytes
 OVERDUE = 1  # "answer at once, or I will give you up"
-LOST = 2  # "I could not work out your share; spell it out"
+OUT_OF_SYNC = 2  # "I could not work out your share; spell it out"
 SALTS = 4  # so many digests in a row cover all 32 bits of a checksum
 
 LAST_EPOCH = 2**62

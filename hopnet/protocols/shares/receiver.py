@@ -18,7 +18,7 @@ from hopnet.protocols.shares.messages import (
     DEAF,
     ENTRY,
     HEARD,
-    LOST,
+    OUT_OF_SYNC,
     OVERDUE,
     Beacon,
     Bye,
@@ -110,9 +110,9 @@ class Receiver:
             self._take_beacon(now, link, message)
         elif isinstance(message, Share):
             self._take_share(now, link, number, message.share, message.note)
-        if not neighbour.up and neighbour.degree and links.roster.listed[link]:
+        if not neighbour.up and neighbour.degree and links.roster.includes[link]:
             self._shares.link_heard(link)
-            if neighbour.first_contact and not self._shares.links[link].lost:
+            if neighbour.first_contact and not self._shares.links[link].out_of_sync:
                 links.detector.expect_after_news(now, link)
                 self._node.link_up(now, link)
             else:
@@ -197,7 +197,7 @@ class Receiver:
             return
         if link in links.hellos.links:
             links.hellos.clear(link)
-        if not shares.links[link].lost:
+        if not shares.links[link].out_of_sync:
             links.detector.expect(now, link, beacon.promise / 1000)
             if not neighbour.up:
                 node.link_up(now, link)
@@ -205,7 +205,7 @@ class Receiver:
             links.beacons.hurry(now)
         held = shares.written(link, ack)
         wrong = ack != HEARD and (held is None or digest(held, beacon.salt) != checksum)
-        if wrong or flags & LOST:
+        if wrong or flags & OUT_OF_SYNC:
             node.sender.send_share(link)
         elif ack == shares.ack:
             self.acknowledged(link)

@@ -9,7 +9,7 @@ from hopnet.protocols.neighbours.roster import UNSTAMPED, as_mask
 from hopnet.protocols.shares.dialect import Dialect
 from hopnet.protocols.shares.messages import (
     HEARD,
-    LOST,
+    OUT_OF_SYNC,
     OVERDUE,
     SALTS,
     Beacon,
@@ -102,7 +102,10 @@ class Sender:
         entries: list[int] = []
         for link in links.roster.links:
             account = shares.links[link]
-            flags = links.estimator.links[link].grade(links.estimator.loss) | LOST * account.lost
+            flags = (
+                links.estimator.links[link].grade(links.estimator.loss)
+                | OUT_OF_SYNC * account.out_of_sync
+            )
             if links.detector.links[link].probes:
                 flags |= OVERDUE
             entries += shares.acks[link], flags, digest(account.inbound, salt)
@@ -118,7 +121,8 @@ class Sender:
         probed = [link for link in links.roster.links if links.detector.links[link].probes]
         # Only a beacon can say that a share is lost, or that a link is ready to come up.
         stuck = any(
-            neighbours[link].degree and (self._shares.links[link].lost or not neighbours[link].up)
+            neighbours[link].degree
+            and (self._shares.links[link].out_of_sync or not neighbours[link].up)
             for link in probed
         )
         if stuck or not self.dialect.has_probes:

@@ -26,14 +26,14 @@ _ROUNDING = 24 * sys.float_info.epsilon**2
 class Account:
     """The neighbour's side of one link."""
 
-    __slots__ = ("acked", "announced", "inbound", "lent", "lost", "up", "weight")
+    __slots__ = ("acked", "announced", "inbound", "lent", "out_of_sync", "up", "weight")
 
     def __init__(self, zero: Value) -> None:
         self.up = False  # it counts in the sums
         self.inbound = zero  # m_ji
         self.lent = 0.0  # w_ji, as it was when that share was written
         self.weight = 0.0  # c_ij
-        self.lost = False  # its newest share could not be worked out
+        self.out_of_sync = False  # its newest share could not be worked out
         self.acked = -1  # the newest of our updates that it is known to hold
         self.announced = -1  # the newest update that a beacon told us we had missed
 
@@ -158,8 +158,8 @@ class Shares:
         if ack >= HEARD:
             return 1 / degree * estimate
         account, used = self.links[link], self.written(link, ack)
-        # Once lost, stay lost: an old ack would sooner or later wrap round to a wrong entry.
-        if used is None or account.lost:
+        # Once out of sync, stay so: an old ack would sooner or later wrap round to a wrong entry.
+        if used is None or account.out_of_sync:
             return None
         share = (self._lents[ack] + 1 / degree) * estimate - used
         if relaxation == 1:
@@ -169,7 +169,7 @@ class Shares:
     def take(self, link: int, number: int, share: Value, degree: int) -> Value | None:
         """Hold a neighbour's new share. Return x̂_i, or None if its link is down or reweighed."""
         account, lent = self.links[link], 1 / degree
-        reweighed, account.lost = lent != account.lent, False
+        reweighed, account.out_of_sync = lent != account.lent, False
         account.lent, account.weight = lent, self.lent + lent
         if account.up and not reweighed:
             return self.move(link, number, share, account.acked)
@@ -187,7 +187,7 @@ class Shares:
 
     def lose_track(self, link: int) -> None:
         """The neighbour has written a share that we cannot know."""
-        self.links[link].lost = True
+        self.links[link].out_of_sync = True
 
     def announce(self, link: int, number: int) -> bool:
         """A beacon names an update that we missed. Say whether it is the first to."""

@@ -38,13 +38,13 @@ def one_turn(kernel):
 def test_the_kernel_says_what_the_protocol_says(monkeypatch, topology, shape):
     readings = {"values": np.random.default_rng(3).random(shape).tolist()}
     tables = {"topology": topology, "readings": readings, "stop": EXACT}
-    said, fire = defaultdict(list), Aha.fire
+    said, fire = defaultdict(list), Aha.update_links
 
     def record(node, now, note):
         fire(node, now, note)
         said[node.address].append([node.level, *(node.estimate if shape[1:] else [node.estimate])])
 
-    monkeypatch.setattr(Aha, "fire", record)
+    monkeypatch.setattr(Aha, "update_links", record)
     assert sim(protocol={"name": "aha"}, **tables).status == "converged"
     kernel = ideal.start(model(**tables))
     for _ in range(450):

@@ -23,7 +23,7 @@ def slots(tree):
 
 def changed(tree):
     """The fields that are assigned to, or whose items are, other than those of `self`."""
-    containers = {"acks", "handshakes", "history", "lags", "listed", "outbound", "unwanted"}
+    containers = {"acks", "handshakes", "history", "lags", "includes", "outbound", "unwanted"}
     for node in ast.walk(tree):
         target = None
         if isinstance(getattr(node, "ctx", None), ast.Store | ast.Del):
@@ -44,7 +44,9 @@ def test_a_part_is_written_only_by_its_own_module():
     assert {*changed(ast.parse("self.a = b.c = 1; b.d[0] += 1; b.lags.pop()"))} == {*"cd", "lags"}
     for path in [*PARTS, ROOT / "cha.py", ROOT / "rha.py", ROOT / "aha.py"]:
         tree = ast.parse(path.read_text())
-        assert set(changed(tree)) <= slots(tree), path.name
+        # `SharesWithDrop` is the same part as `Shares`.
+        home = path.with_name("shares.py") if path.stem == "potential_drop" else path
+        assert set(changed(tree)) <= slots(ast.parse(home.read_text())), path.name
 
 
 def test_the_tree_writes_to_neither_its_detector_nor_its_estimator():

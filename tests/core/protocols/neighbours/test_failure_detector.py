@@ -15,12 +15,12 @@ PATIENCE, KEEPALIVE, QUIET, PROBES = 0.05, 0.25, 4.0, 32
 
 def watching(up=True, every=0):
     """Its neighbour's link loses one message in `every`, or has no history."""
-    settings = {"patience": PATIENCE, "keepalive": KEEPALIVE, "quiet": QUIET}
+    settings = {"patience": PATIENCE, "keepalive": KEEPALIVE, "quiet": QUIET, "probes": PROBES}
     estimator = LinkEstimator(1)
     for number in range(200 if every else 0):
         estimator.count(0, int(number % (every - 1) == 0), working=True, was_away=False)
     intervals = Intervals(settings, random.Random(1))
-    return FailureDetector([SimpleNamespace(up=up)], estimator, intervals, PROBES)
+    return FailureDetector([SimpleNamespace(up=up)], estimator, intervals, settings)
 
 
 def silence(detector):

@@ -45,7 +45,7 @@ def test_the_silence_of_a_neighbour_that_was_away_is_no_loss():
 def test_a_message_that_was_only_overtaken_is_no_loss():
     estimator = LinkEstimator(1)
     estimator.count(0, 1, working=True, was_away=False)
-    estimator.overtaken(0)
+    estimator.reordered(0)
     assert estimator.links[0].missed == 0
 
 

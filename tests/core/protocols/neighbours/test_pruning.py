@@ -22,7 +22,9 @@ def chosen(way_round):
         for _ in range(40):
             estimator.count(link, lost, working=True, was_away=False)
     intervals = Intervals({"patience": 1, "keepalive": 1, "quiet": 1}, random.Random(1))
-    pruner = Pruner(table, estimator, FailureDetector(table.links, estimator, intervals, 32))
+    pruner = Pruner(
+        table, estimator, FailureDetector(table.links, estimator, intervals, {"probes": 32})
+    )
     pruner.choose([GOOD, POOR], late=False)
     return pruner
 

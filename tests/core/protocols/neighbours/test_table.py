@@ -4,7 +4,7 @@ import pytest
 
 from hopnet import Refused
 from hopnet.protocols.neighbours.roster import Roster, locate
-from hopnet.protocols.neighbours.table import DUPLICATE, OVERTAKEN, NeighbourTable
+from hopnet.protocols.neighbours.table import DUPLICATE, REORDERED, NeighbourTable
 
 OURS = 30
 THEIRS = [10, 20, OURS, 40]
@@ -30,7 +30,7 @@ def seat(table, roster):
 
 
 def leave_out(roster, link):
-    roster.set_listed(link, False)
+    roster.include(link, False)
     assert roster.fits_list()
     roster.publish()
 
@@ -51,7 +51,7 @@ def test_a_mask_of_the_wrong_length_is_refused(table):
 def test_a_new_neighbour_on_an_old_link_needs_a_new_list_and_its_hello(table, roster):
     leave_out(roster, 0)
     roster.add(0)
-    roster.set_listed(0, True)
+    roster.include(0, True)
     assert not roster.fits_list()
     roster.renew_list([0, 2], [11, 20, OURS, 40])
     stamp = roster.stamp()
@@ -64,7 +64,7 @@ def test_gaps_are_counted_across_the_wrap(table, roster):
     stamps = [roster.stamp() for _ in range(900)]
     assert {table.count_gap(0, stamp, 0, False) for stamp in stamps[2::3]} == {2}
     assert table.count_gap(0, stamps[-1], 0, False) == DUPLICATE
-    assert table.count_gap(0, stamps[-2], 0, False) == OVERTAKEN
+    assert table.count_gap(0, stamps[-2], 0, False) == REORDERED
 
 
 def test_a_number_far_from_the_last_is_a_restart(table):

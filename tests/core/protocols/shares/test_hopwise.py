@@ -68,7 +68,7 @@ def test_a_share_beyond_the_history_is_spelled_out(line, unheard):
     for _ in range(unheard):
         fire(line, 1)
     line.carry(2, fire(line, 2))
-    assert line.nodes[1].shares.links[1].lost
+    assert line.nodes[1].shares.links[1].out_of_sync
     line.run(20)
     assert Share in kinds(line, 0)
     assert line.estimates() == exactly(4, 4, 4, 4)
