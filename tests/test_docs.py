@@ -34,13 +34,13 @@ def test_examples(page, tmp_path):
             commands.append([sys.executable, "-c", code])
     # `make test` is what runs this, and `make run` is `hopnet run`.
     for script in blocks(page, "sh"):
+        # One seed of each protocol shows as well as five that a comparison runs.
+        script = re.sub(r"^hopnet compare", r"\g<0> --repeats 1", script, flags=re.M)
         lines = [shlex.split(line, comments=True) for line in script.splitlines()]
         if page != "README.md" and all(line[:1] == ["hopnet"] for line in lines):
             # These are forked. The README's go through a shell and the installed command.
             commands += [[sys.executable, "-m", "launcher", *line[1:]] for line in lines]
         elif "make " not in script:
-            # The bare command runs every protocol on 100 nodes. One seed of each will do.
-            script = re.sub(r"^hopnet compare(?= *(#|$))", r"\g<0> --repeats 1", script, flags=re.M)
             commands.append(["sh", "-ec", script])
     assert commands
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

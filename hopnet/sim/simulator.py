@@ -24,6 +24,12 @@ _LOOKS, _FEWEST_LOOKS, _ESTIMATES = 4000, 100, 400_000
 _FRAMES, _PLAYED_FRAMES = 250, 1000  # of those looks go into the trace; more for a recording
 _YOUNG_OBJECTS = 100_000  # between collections: a few megabytes, and more than most runs hold
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_STEPS_AT_ONCE, _STEPS_A_LINK = 100_000, 16
+
+
+def most_steps_at_once(links: int) -> int:
+    """More steps than any protocol can have reason to take at one instant."""
+    return _STEPS_AT_ONCE + _STEPS_A_LINK * links
 
 
 class Simulator:
@@ -132,8 +138,7 @@ class Simulator:
         """Run to the end, and return why it ended."""
         experiment, judge = self.experiment, self.judge
         self._progress = progress
-        # More steps than any protocol can have reason to take at one instant.
-        self._countdown = self._patience = 100_000 + 16 * len(experiment.graph.links)
+        self._countdown = self._patience = most_steps_at_once(len(experiment.graph.links))
         self._reviewed = -1.0
         recording = experiment.recording
         if span := experiment.after or (recording and not recording.backdrop and recording.end):

@@ -19,7 +19,7 @@ from hopnet.errors import RunError
 from hopnet.loading.user_code import Code
 from hopnet.protocols.base import Protocol
 from hopnet.runtime.driver import Observer
-from hopnet.sim import Simulator
+from hopnet.sim.simulator import Simulator, most_steps_at_once
 from launcher.check.schedule import Schedule
 
 Kind: TypeAlias = Literal["exception", "wrong-mean", "never-settles"]
@@ -67,7 +67,7 @@ class Trial:
         self._experiment = replace(schedule.prepare(code).experiment, traced=False)
         self._start = max((event.at for event in self._experiment.events), default=0.0)
         self._steps = 0
-        self._instant = 100_000 + 16 * len(schedule.links)  # steps, as the simulator allows
+        self._instant = most_steps_at_once(len(schedule.links))
 
     def run(self) -> Failure | None:
         try:

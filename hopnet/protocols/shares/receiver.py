@@ -63,7 +63,8 @@ class Receiver:
         """Take a message if it is from the roster that we know, over a link that is up."""
         links = self._links
         neighbour = links.table.links[link]
-        if not neighbour.is_routine(message.number, message.stamp, message.mask):
+        routine = neighbour.is_routine(message.number, message.stamp, message.mask)
+        if not routine or self._node.sender.dialect.is_old:  # then any message may change it
             return False
         if not message.fits(neighbour.degree, neighbour.slot):
             raise Refused

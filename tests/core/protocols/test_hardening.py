@@ -6,7 +6,6 @@ import pickle
 import random
 
 import msgpack
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -62,10 +61,15 @@ class Recorded(Simulator):
         super()._transmit(now, sender, datagram, reals)
 
 
-@pytest.mark.parametrize("protocol", sorted(set(BUILT_IN) - {"icha"}))
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(st.integers(0, 999), damage), min_size=10, max_size=25), st.booleans())
-def test_no_datagram_raises_and_a_refused_one_changes_nothing(protocol, spoilers, vectors):
+def test_no_datagram_raises_and_a_refused_one_changes_nothing(spoilers, vectors):
+    # Drawing the damage costs more than doing it, so each draw serves every protocol.
+    for protocol in sorted(set(BUILT_IN) - {"icha"}):
+        feed(protocol, spoilers, vectors)
+
+
+def feed(protocol, spoilers, vectors):
     values = [[n, 2.0] if vectors else n for n in (1.0, 7.0, 3.0, 2.0)]
     simulator = Recorded(
         experiment(
@@ -84,10 +88,16 @@ def test_no_datagram_raises_and_a_refused_one_changes_nothing(protocol, spoilers
 
     for pick, (how, where, what) in spoilers:
         sender, datagram = simulator.tape[pick % len(simulator.tape)]
-        before, invalid, deliveries = states(), driver.invalid, driver.deliveries
-        driver.deliver(simulator.now, spoil(datagram, how, where, what), (sender,))
-        accepted = max(0, driver.deliveries - deliveries - (driver.invalid - invalid))
-        assert sum(old != new for old, new in zip(before, states(), strict=True)) <= accepted
+        datagram = spoil(datagram, how, where, what)
+        invalid, deliveries = driver.invalid, driver.deliveries
+        before = states() if driver._codec.decode(datagram) else None
+        driver.deliver(simulator.now, datagram, (sender,))
+        invalid, deliveries = driver.invalid - invalid, driver.deliveries - deliveries
+        if before:
+            changed = sum(old != new for old, new in zip(before, states(), strict=True))
+            assert changed <= max(0, deliveries - invalid), protocol
+        else:
+            assert (invalid, deliveries) == (1, 0), protocol
         for _ in range(8):
             simulator.step(math.inf)
 

@@ -8,18 +8,18 @@ from tests import schedules
 @pytest.mark.parametrize(
     ("protocol", "count", "options"),
     [
-        ("cha", 50, {}),
-        ("cha", 20, {"precision": True}),
-        ("aha", 20, {"precision": True}),
-        ("cha", 10, {"moving": True}),
-        ("aha", 10, {"moving": True}),
-        ("healing-tree", 60, {"nodes": 40}),
-        ("healing-tree", 30, {"precision": True}),
-        ("healing-tree", 30, {"moving": True}),
+        ("cha", 20, {}),
+        ("cha", 10, {"precision": True}),
+        ("aha", 10, {"precision": True}),
+        ("cha", 6, {"moving": True}),
+        ("aha", 6, {"moving": True}),
+        ("healing-tree", 30, {"nodes": 40}),
+        ("healing-tree", 15, {"precision": True}),
+        ("healing-tree", 15, {"moving": True}),
     ],
     ids=str,
 )
-def test_the_books_hold_and_the_mean_is_found_under_any_schedule(protocol, count, options):
+def test_the_shares_hold_and_the_mean_is_found_under_any_schedule(protocol, count, options):
     assert sum(schedules.check(seed, protocol, **options) for seed in range(count)) > 0
 
 

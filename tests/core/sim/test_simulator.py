@@ -92,7 +92,8 @@ def test_a_run_that_ends_before_its_last_event_has_not_converged():
 
 
 @pytest.mark.parametrize("name", ["PingPong", "Restless"])
-def test_a_protocol_that_never_lets_time_pass_fails_instead_of_hanging(name):
+def test_a_protocol_that_never_lets_time_pass_fails_instead_of_hanging(name, monkeypatch):
+    monkeypatch.setattr("hopnet.sim.simulator._STEPS_AT_ONCE", 2000)
     outcome = sim(
         protocol={"name": f"{__name__}:{name}"},
         topology={"kind": "path"},

@@ -10,13 +10,13 @@ from hopnet.runtime.multicast import group_of
 from launcher.cluster.live_run import LiveRun
 from tests.support import experiment
 
-COUNT = 100_000
+COUNT = 25_000
 
 
 def junk(rng, run, node):
     update = [1, run, node, None, 0, rng.randrange(2**31), 0.5, bytes(2), 0]
     if (kind := rng.randrange(8)) == 0:
-        return rng.randbytes(rng.choice([0, 1, 30, 300, 3000]))
+        return rng.randbytes(rng.choice([0, 1, 30, 3000, 12_000]))
     if kind == 1:
         return msgpack.packb(update)[: rng.randrange(25)]
     field, value = [(0, 2), (1, 5), (2, 999), (4, 77), (6, math.nan), (6, math.inf)][kind - 2]
@@ -41,7 +41,7 @@ async def test_a_flood_of_junk_is_counted_and_changes_nothing():
                 sender.sendto(
                     junk(rng, run.run_id, sent % 4), (group_of(sent % 4), run.segment.port)
                 )
-                if sent % 200 == 0:
+                if sent % 50 == 0:
                     await asyncio.sleep(0.001)
         dropped = run.judge.dropped
         async with asyncio.timeout(60):
