@@ -29,7 +29,7 @@ def pytest_sessionstart(session):
 
 @pytest.fixture(scope="session")
 def _templates():
-    with forks.templates("worker", "launcher"):
+    with forks.templates("worker", "launcher", "libraries"):
         yield
 
 

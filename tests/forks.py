@@ -3,7 +3,7 @@
 Starting Python and importing is most of what a short command or a live worker costs. `Popen` here
 asks a *template* process for a fork instead. The fork is a true child of the caller, with the
 arguments, environment, folder and descriptors that it would have had, and it ends as Python does.
-Any other command starts as usual.
+Any other Python program gets a template with only the libraries, and other commands start as usual.
 
 This file is also the template's program, so it imports nothing but the standard library.
 """
@@ -24,13 +24,27 @@ import time
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.machinery import PathFinder
+from types import ModuleType
 
 ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+LIBRARIES = [
+    "asyncio",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.figure",
+    "msgpack",
+    "networkx",
+    "pydantic.root_model",
+    "pydantic.type_adapter",
+    "pytest",
+    "rich.progress",
+    "typer",
+]
 IMPORTS = {
+    "libraries": LIBRARIES,
     "worker": ["hopnet.live.worker", "hopnet.protocols.cha", "hopnet.protocols.healing_tree"],
     # Not launcher.cli, which looks at the terminal as it is imported.
     "launcher": [
-        "typer",
+        *LIBRARIES,
         "hopnet.protocols.cha",
         "hopnet.sim",
         "launcher.check",
@@ -102,6 +116,15 @@ class Popen(_Popen):
         self._close_pipe_fds(*(given[end] for end in pipes))
 
 
+def _program(words):
+    """The words that say what Python is to run, if that is a module or a string of code."""
+    for length in range(2, min(4, len(words)) + 1):
+        program = tuple(words[:length])
+        if program in PROGRAMS or program[:-1] in (("-m",), ("-c",), ("-P", "-m"), ("-P", "-c")):
+            return program
+    return None
+
+
 def _request(args, cwd, env, preexec_fn, start_new_session, process_group, **_):
     """The template for this command and what to tell it, if a fork can stand in for it."""
     if preexec_fn or process_group != -1 or not isinstance(args, list | tuple):
@@ -110,17 +133,17 @@ def _request(args, cwd, env, preexec_fn, start_new_session, process_group, **_):
     if words[0] == "nsenter" and words[1].startswith("--net="):
         network, words = words[1].removeprefix("--net="), words[2:]
     python, *words = words
-    program = next((each for each in PROGRAMS if tuple(words[: len(each)]) == each), None)
-    if python != sys.executable or not program:
+    if python != sys.executable or not (program := _program(words)):
         return None, None
     cwd, env = os.path.abspath(cwd or "."), dict(os.environ if env is None else env)
     path = [] if program[0].startswith("-P") else [cwd]
     path += [os.path.join(cwd, each) for each in env.get("PYTHONPATH", "").split(":") if each]
+    template = PROGRAMS.get(program, "libraries")
     for package in ("hopnet", "launcher"):
         found = PathFinder.find_spec(package, [*path, ROOT])
         if found.origin != os.path.join(ROOT, package, "__init__.py"):
-            return None, None  # another version, or a project's own module of that name
-    return _templates.get(PROGRAMS[program]), {
+            template = "libraries"  # another version, or a project's own module of that name
+    return _templates.get(template), {
         "program": program,
         "arguments": words[len(program) :],
         "cwd": cwd,
@@ -199,7 +222,8 @@ def _become(descriptors, numbers, program, arguments, cwd, env, path, network, o
     sys.path[:] = dict.fromkeys([*path, *sys.path[1:], ROOT])
     sys.argv[:] = [program[-2], *arguments]
     if program[-2] == "-c":
-        exec(program[-1], {"__name__": "__main__"})
+        sys.modules["__main__"] = main = ModuleType("__main__")
+        exec(program[-1], vars(main))
     else:
         sys.modules.pop("hopnet.live.worker", None)  # imported only for what it imports
         runpy.run_module(program[-1], run_name="__main__", alter_sys=True)

@@ -16,6 +16,7 @@ from launcher.scenario.schema import Scenario, validate
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALL = "--repeats 1 --set topology.nodes=20 --set topology.degree=8"
 
 
 def blocks(page, language):
@@ -34,14 +35,15 @@ def test_examples(page, tmp_path):
             commands.append([sys.executable, "-c", code])
     # `make test` is what runs this, and `make run` is `hopnet run`.
     for script in blocks(page, "sh"):
-        # One seed of each protocol shows as well as five that a comparison runs.
-        script = re.sub(r"^hopnet compare", r"\g<0> --repeats 1", script, flags=re.M)
-        lines = [shlex.split(line, comments=True) for line in script.splitlines()]
-        if page != "README.md" and all(line[:1] == ["hopnet"] for line in lines):
-            # These are forked. The README's go through a shell and the installed command.
-            commands += [[sys.executable, "-m", "launcher", *line[1:]] for line in lines]
-        elif "make " not in script:
-            commands.append(["sh", "-ec", script])
+        # A small comparison runs the same protocols, and shows as much of the command.
+        script = re.sub(r"^hopnet compare", rf"\g<0> {SMALL}", script, flags=re.M)
+        for line in script.splitlines() if "make " not in script else ():
+            # Most are forked. One goes through a shell and the installed command.
+            name, *words = shlex.split(line, comments=True)
+            forked = name == "hopnet" and words != ["doctor"]
+            commands.append(
+                [sys.executable, "-m", "launcher", *words] if forked else ["sh", "-ec", line]
+            )
     assert commands
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for command in commands:

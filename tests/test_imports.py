@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import networkx as nx
+import pytest
 
 import hopnet
 import launcher
@@ -75,6 +76,7 @@ def test_only_algorithms_stand_beside_the_interface():
     assert modules - {"__init__", "base"} == {each.split(":")[0] for each in BUILT_IN.values()}
 
 
+@pytest.mark.fresh_processes
 def test_a_worker_loads_nothing_heavy():
     code = (
         "import sys, hopnet.live.worker, hopnet.protocols as p; [*map(p.load, p.BUILT_IN)];"

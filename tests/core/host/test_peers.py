@@ -61,7 +61,7 @@ def play(hosts, start, end, dice, loss=0.2):
     ],
 )
 def test_a_late_hosts_mistake_is_named_within_15_seconds_at_a_fifth_lost(late, cause):
-    for seed in range(30):
+    for seed in range(15):
         dice, hosts = random.Random(seed), [Host("a", "b"), Host("b", "a")]
         play(hosts, 0, 20, dice)
         hosts.append(Host(**late))

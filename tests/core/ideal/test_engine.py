@@ -122,6 +122,7 @@ def test_what_the_model_lacks_is_refused(tables, named):
         ideal.run(experiment(**tables))
 
 
+@pytest.mark.fresh_processes
 def python(code, **options):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr

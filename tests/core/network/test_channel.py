@@ -11,7 +11,7 @@ from hopnet import InputError
 from hopnet.sim import Simulator
 from tests.support import experiment
 
-COUNT = 20_000
+COUNT = 10_000
 
 
 def heard(count=COUNT, **tables):

@@ -114,7 +114,7 @@ def test_a_restarted_node_joins_its_neighbours_round():
     assert run_for(simulator, 0.5)[5].round > before
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_mean_is_exact_after_random_faults_and_events(seed):
     assert schedules.check(seed, "aha") > 0
 

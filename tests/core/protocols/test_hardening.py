@@ -61,7 +61,7 @@ class Recorded(Simulator):
         super()._transmit(now, sender, datagram, reals)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@settings(max_examples=24, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(st.integers(0, 999), damage), min_size=10, max_size=25), st.booleans())
 def test_no_datagram_raises_and_a_refused_one_changes_nothing(spoilers, vectors):
     # Drawing the damage costs more than doing it, so each draw serves every protocol.

@@ -88,6 +88,7 @@ def test_a_closed_pipe_does_not_change_the_status(tmp_path, command):
         ("numpy", "Dropped(); time.sleep(50)"),
     ],
 )
+@pytest.mark.fresh_processes
 def test_ctrl_c_during_an_import_is_quiet(tmp_path, module, then):
     trap = f"""
 import signal, sys, time
@@ -110,6 +111,7 @@ sys.meta_path.insert(0, Trap)"""
     assert (done.returncode, done.stderr.strip()) == (130, "")
 
 
+@pytest.mark.fresh_processes
 def test_the_command_takes_the_signals_before_it_imports_anything():
     code = "import sys, launcher.__main__; print([m for m in sys.modules if 'hopnet.' in m])"
     assert subprocess.check_output([sys.executable, "-c", code]) == b"['hopnet.__main__']\n"

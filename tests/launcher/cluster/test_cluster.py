@@ -97,6 +97,7 @@ async def test_an_exception_in_a_protocol_names_the_node_and_shows_the_traceback
             await cluster.converged()
 
 
+@pytest.mark.fresh_processes
 def test_workers_load_neither_numpy_nor_networkx():
     code = """if True:
         import sys, hopnet.live.worker, hopnet.protocols as table

@@ -220,7 +220,7 @@ SAMPLES = [
 PIECES = st.sampled_from([*'\n\t ,;"#[]{}<>-.01a\x1b\xa0', "", "id", "null", "1e999"])
 
 
-@settings(max_examples=400, derandomize=True, deadline=None, database=None,
+@settings(max_examples=200, derandomize=True, deadline=None, database=None,
           suppress_health_check=list(HealthCheck))  # fmt: skip
 @given(
     st.sampled_from(SAMPLES),

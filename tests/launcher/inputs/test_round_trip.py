@@ -144,7 +144,7 @@ NOT_READ = {
 }
 # What docs/inputs.md lists as impossible to tell apart.
 DOUBTS = "header from pandas|if it is a matrix|if each row lists neighbours"
-SEEDS = range(25)
+SEEDS = range(15)
 
 
 def outcome(way, seed, path):

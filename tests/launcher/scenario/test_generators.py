@@ -120,6 +120,7 @@ def test_impossible_requests(kind, nodes, degree, message):
         generate(kind, nodes, degree, 1)
 
 
+@pytest.mark.fresh_processes
 def test_generating_imports_no_heavy_library():
     code = (
         "import sys; from launcher.scenario.generators import *\n"
