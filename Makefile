@@ -11,7 +11,7 @@ run: $(VENV)/.base
 
 # Bytecode is kept whatever the environment says, or each process would compile the same files.
 test: $(VENV)/.test
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 5 --dist loadgroup
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 7 --dist loadgroup
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

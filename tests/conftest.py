@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Imports, Numba and simulations make many objects and few cycles.
 gc.set_threshold(50_000, 10, 10)
 
-# Tests with the mark `waits` are dealt to so many workers. The Makefile starts two more.
+# Tests with the mark `waits` are dealt to so many workers. The Makefile starts four more.
 WAITING_WORKERS = 3
 
 

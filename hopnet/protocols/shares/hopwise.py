@@ -159,8 +159,8 @@ class Hopwise(Discovering):
     def receive(self, now: float, link: int, message: Message) -> None:
         """Nearly every message is the very next update, built on our newest.
 
-        As with TCP's header prediction, those take a fast path, at a fifth of the cost. They are
-        only added to the link's *streak*, which is passed on to `links` when that needs to know.
+        As with TCP's header prediction, those take a fast path. They are only added to the link's
+        *streak*, which is passed on to `links` when that needs to know.
         """
         neighbour, shares, streak = self._neighbours[link], self.shares, self._streaks[link] + 1
         if (

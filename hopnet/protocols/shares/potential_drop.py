@@ -40,7 +40,7 @@ class SharesWithDrop(Shares):
         self._gaps[link : link + 1] = [estimate * 0.0]
 
     def move(self, link: int, number: int, share: Value, acked: int) -> Value:
-        # `Shares.move` is written out here: one more call for each message would cost `sim` 4%.
+        # `Shares.move` is written out here, to save a call for each message.
         account, pivot, gaps = self.links[link], self._pivot, self._gaps
         self._mass = mass = self._mass + (share - account.inbound)
         account.inbound, account.acked, self.acks[link] = share, acked, number % ACKS
