@@ -41,6 +41,7 @@ class Space:
     tolerance: float = 1e-6
     nodes: int = _SMALL  # the most
     columns: int = 0  # of vector readings
+    within: float | None = None  # the longest time to heal that passes
 
 
 def draw(seed: int, space: Space) -> Schedule:
@@ -88,7 +89,8 @@ class _Draw:
             "stop": {"tolerance": self.space.tolerance},
         }
         hold, datagrams = _LONG_HOLD if self.seed % 50 == 1 else HOLD
-        return Schedule(self.links, tables, hold + 200 * slowest, datagrams, self.tracks)
+        hold += 200 * slowest
+        return Schedule(self.links, tables, hold, datagrams, self.tracks, self.space.within)
 
     def _links(self) -> list[Link]:
         rng, size = self.rng, self.size

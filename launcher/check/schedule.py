@@ -31,6 +31,7 @@ class Schedule:
     hold_datagrams: int
     # If the nodes move, these decide the links, and `links` has only some that exist at times.
     tracks: list[Track] | None = None
+    within: float | None = None  # the longest time to heal that passes
 
     @property
     def size(self) -> int:

@@ -12,9 +12,9 @@ from typing import Any
 
 from hopnet.errors import InputError
 from hopnet.network.graph import parts
+from launcher.check.failure import Failure
 from launcher.check.generator import HOLD
 from launcher.check.schedule import Schedule
-from launcher.check.trial import Failure
 from launcher.scenario.schema import Document
 
 _SEEDS = 12
@@ -42,7 +42,7 @@ def shrink(
                 found = attempt(candidate)
             except InputError:  # such as a resume whose pause was removed
                 continue
-            if found and found.symptom == failure.symptom:
+            if found and found.is_like(failure):
                 schedule, failure = candidate, found
                 break
         else:

@@ -5,6 +5,11 @@ schedule's hold, and the nodes say that they are settled if they are of a kind t
 fails when it raises, or when it has stopped getting closer: its error has not halved within the
 scenario's time limit. A protocol that never stops talking would take long to get there, so
 after a minute its datagrams are counted against it too.
+
+The time to heal runs from the last event to the start of the right answers that passed the hold.
+It is exact, because the trial looks at every instant at which the answer turns right or wrong. If
+the schedule has a limit on that time, a slow protocol still runs to the end, so that it can be
+told from one that never gets there.
 """
 
 import math
@@ -13,31 +18,33 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from hopnet.errors import RunError
 from hopnet.loading.user_code import Code
 from hopnet.protocols.base import Protocol
 from hopnet.runtime.driver import Observer
 from hopnet.sim.simulator import Simulator, most_steps_at_once
+from hopnet.values import Value, as_value
+from launcher.check.failure import (
+    FLOOD,
+    LATE,
+    STUCK,
+    UNSETTLED,
+    WRONG,
+    Failure,
+    Kind,
+    where_raised,
+    where_stuck,
+)
 from launcher.check.schedule import Schedule
 
-Kind: TypeAlias = Literal["exception", "wrong-mean", "never-settles"]
+__all__ = ["STUCK", "UNSETTLED", "Failure", "Trial"]
 
 _MINUTE = 60.0  # enough for any protocol to notice that a neighbour has gone
 _CHATTER = 2000  # datagrams, times the square of the number of nodes
 _STORM = 300_000  # more than that, which end a run whatever the time
 _CALL = 2.0  # CPU seconds for one call of a protocol
-STUCK = "stuck"  # the symptom of a call that takes longer
-UNSETTLED = "unsettled"
-
-
-class Failure(NamedTuple):
-    kind: Kind
-    cause: str
-    seconds: float  # a run of this length ends with the failure in view
-    # Failures are taken for the same if this is: an exception's type, or what the summary shows.
-    symptom: str
 
 
 class Stuck(Exception):
@@ -56,10 +63,12 @@ def _wrong(look: _Look, before: _Look, was_right: bool) -> Failure:
         cause += ", which was reached only in passing"
     at_rest = math.isclose(look.error, before.error, rel_tol=1e-3)
     kind: Kind = "wrong-mean" if at_rest else "never-settles"
-    return Failure(kind, cause, look.seconds, "not-converged")
+    return Failure(kind, cause, look.seconds, WRONG)
 
 
 class Trial:
+    """After `run`, `time_to_heal` is in seconds if the schedule passed or was only too slow."""
+
     def __init__(
         self, schedule: Schedule, code: Code | None = None, observe: Observer | None = None
     ) -> None:
@@ -67,6 +76,10 @@ class Trial:
         self._experiment = replace(schedule.prepare(code).experiment, traced=False)
         self._start = max((event.at for event in self._experiment.events), default=0.0)
         self._steps = 0
+        self.time_to_heal: float | None = None
+        self._targets: list[tuple[int, Value]] = []  # of the nodes that run after the last event
+        self._estimates: list[Value] = []  # when `_turned` last saw them
+        self._right = False  # what those were
         self._instant = most_steps_at_once(len(schedule.links))
 
     def run(self) -> Failure | None:
@@ -76,11 +89,11 @@ class Trial:
                 return self._watch()
         except RunError as error:
             now = self.simulator.now if hasattr(self, "simulator") else 0.0
-            symptom = str(error).rpartition("\n")[2].partition(":")[0]
-            seconds = max(self._start, now) + _MINUTE
-            if isinstance(error.__cause__, Stuck):
-                return Failure("never-settles", str(error), seconds, STUCK)
-            return Failure("exception", str(error), seconds, symptom)
+            seconds, origin = max(self._start, now) + _MINUTE, error.__cause__ or error
+            if isinstance(origin, Stuck):
+                return Failure("never-settles", str(error), seconds, STUCK, where_stuck(origin))
+            symptom = type(origin).__qualname__
+            return Failure("exception", str(error), seconds, symptom, where_raised(origin))
 
     @contextmanager
     def _watchdog(self) -> Iterator[None]:
@@ -111,7 +124,17 @@ class Trial:
             self._advance(self._start)
             if simulator.datagrams > (chatter + _STORM) * (1 + simulator.now):
                 cause = f"the nodes send {simulator.datagrams:,} datagrams in {simulator.now:.3g} s"
-                return Failure("never-settles", cause, simulator.now, "not-converged")
+                return Failure("never-settles", cause, simulator.now, FLOOD)
+        self._end_instant()
+        judge = simulator.judge
+        self._targets = [
+            (node, as_value(target))
+            for node, target in enumerate(judge.targets)
+            if judge.alive[node]
+        ]
+        self._turned()
+        limit = self._start + (schedule.within or math.inf)
+        late: float | None = None  # the first time from the limit on with a wrong answer
         patience = self._experiment.timeout - self._start + schedule.hold
         closest = before = look = self._look()
         right: _Look | None = None  # the first of an unbroken series of right answers
@@ -133,28 +156,59 @@ class Trial:
             ):
                 until = right.seconds + schedule.hold
             elif self._settled():
-                return None
+                self.time_to_heal = right.seconds - self._start
+                return None if late is None else self._too_slow(self.time_to_heal, late, limit)
             elif hopeless:
                 cause = f"the mean is right, but after {look.seconds:,.0f} s a node is not settled"
                 return Failure("never-settles", cause, look.seconds, UNSETTLED)
             self._advance(until)
             before, look = look, self._look()
+            if late is None and right is None and look.seconds > limit:
+                late = max(limit, before.seconds)
+
+    def _too_slow(self, took: float, late: float, limit: float) -> Failure:
+        since = "the last event" if self._experiment.events else "the start"
+        cause = (
+            f"the estimates are right for good {took:,.6g} s after {since}, "
+            f"and the limit is {self._schedule.within:,.6g} s"
+        )
+        if late > limit:
+            cause += "; at the limit they were right only in passing"
+        return Failure("too-slow", cause, late, LATE)
 
     def _look(self) -> _Look:
         simulator = self.simulator
         simulator.read()
         return _Look(simulator.now, simulator.datagrams, float(simulator.judge.errors().max()))
 
+    def _turned(self) -> bool:
+        """Whether the answer has turned right or wrong since this was last asked."""
+        estimates = self.simulator.driver.estimates()
+        if estimates == self._estimates:
+            return False
+        tolerance, before = self._experiment.tolerance, self._right
+        self._estimates = estimates
+        self._right = all(abs(estimates[node] - mean) <= tolerance for node, mean in self._targets)
+        return self._right != before
+
     def _advance(self, until: float) -> None:
-        """Take a few steps, and end between two instants, where a scenario could end too."""
+        """Take a few steps, but none past an instant at which the answer turns right or wrong."""
         simulator = self.simulator
-        step = simulator.step
+        step, watching = simulator.step, bool(self._targets)
         for _ in range(20 + 10 * self._schedule.size):
             self._steps += 1
             if not step(until):
                 simulator.now = max(simulator.now, until)
                 return
-        now = simulator.now
+            if watching and self._turned():
+                break
+        self._end_instant()
+        if watching:
+            self._turned()
+
+    def _end_instant(self) -> None:
+        """Do all that is due now. Only between two instants could a scenario end too."""
+        now, step = self.simulator.now, self.simulator.step
         for _ in range(self._instant):
             self._steps += 1
             if not step(now):
