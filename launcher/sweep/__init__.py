@@ -102,6 +102,7 @@ def _results(
             continue
         jobs = map(plan.job, runs)
         if scheduler is not None:
-            yield from dask.run(jobs, scheduler, live, lambda text: say(console, text))
+            tasks = map(pool.Apart, jobs) if live else jobs  # a live run handles signals
+            yield from dask.run(tasks, scheduler, lambda text: say(console, text), singly=live)
         else:
             yield from pool.run(jobs, 0 if live or min(workers, len(runs)) == 1 else workers)

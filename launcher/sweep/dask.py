@@ -1,32 +1,26 @@
 """Runs on a Dask cluster, whose workers need hopnet and the input files at the same paths."""
 
 import importlib
+import itertools
 import logging
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
-from itertools import islice
 
 from hopnet.errors import InputError, RunError
-from launcher.sweep import pool
-from launcher.sweep.job import Job, Result
+from launcher.sweep.pool import Job, T_co
 
 _CONNECT_SECONDS = 10
 # Runs handed over ahead of time: enough for a large cluster, yet no burden on its scheduler.
 _WINDOW = 2000
 
 
-def _run(job: Job, live: bool) -> Result:
-    if not live:
-        return job.run()
-    # A live run handles signals, so it needs a main thread, and Dask's tasks do not get one.
-    (result,) = pool.run(iter([job]), 1)
-    return result
-
-
 def run(
-    jobs: Iterator[Job], address: str, live: bool, say: Callable[[str], None]
-) -> Generator[Result, None, None]:
-    """Yield results as they finish. Closing the generator withdraws the runs that are left."""
+    jobs: Iterator[Job[T_co]], address: str, say: Callable[[str], None], singly: bool = False
+) -> Generator[T_co, None, None]:
+    """Yield results as they finish. Closing the generator withdraws the runs that are left.
+
+    Dask's tasks do not get a main thread, so a job that handles signals has to be a `pool.Apart`.
+    """
     try:
         distributed = importlib.import_module("distributed")
     except ImportError:
@@ -46,14 +40,15 @@ def run(
     try:
         if not client.nthreads():
             say(f"The scheduler at {address} has no workers yet; waiting for one")
-        pending = distributed.as_completed(loop=client.loop)
+        pending, order = distributed.as_completed(loop=client.loop), itertools.count()
 
         def submit(count: int) -> None:
-            # Inside a partial, Dask does not search a job's tables for tasks.
-            for job in islice(jobs, count):
-                pending.add(client.submit(partial(_run, job, live), pure=False))
+            # Inside a partial, Dask does not search a job's tables for tasks. Early jobs go
+            # first, since a check has no use for those after a failure.
+            for job in itertools.islice(jobs, count):
+                pending.add(client.submit(partial(job.run), pure=False, priority=-next(order)))
 
-        submit(1 if live else _WINDOW)
+        submit(1 if singly else _WINDOW)
         for batch in pending.batches():
             yield from client.gather(batch)
             submit(len(batch))

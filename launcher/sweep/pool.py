@@ -13,7 +13,8 @@ import sys
 import threading
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from typing import IO, Any, Protocol, TypeVar, cast
+from dataclasses import dataclass
+from typing import IO, Any, Generic, Protocol, TypeVar, cast
 
 from hopnet.errors import RunError
 from hopnet.loading import name_clash, subprocesses
@@ -28,6 +29,21 @@ class Job(Protocol[T_co]):
     def number(self) -> int: ...
 
     def run(self) -> T_co: ...
+
+
+@dataclass(frozen=True)
+class Apart(Generic[T_co]):
+    """A job that runs in the main thread of a fresh process, wherever it is started from."""
+
+    job: Job[T_co]
+
+    @property
+    def number(self) -> int:
+        return self.job.number
+
+    def run(self) -> T_co:
+        (result,) = run(iter([self.job]), 1)
+        return result
 
 
 class _Worker:
