@@ -1,7 +1,8 @@
 """Random schedules. Each depends only on its seed and on the `Space` that it is drawn from.
 
 A schedule uses only some of the faults allowed, since one fault often hides what another would
-show. Most are small and short: bugs seldom need many nodes, and small schedules are cheap.
+show. Most are small and short: bugs seldom need many nodes, and small schedules are cheap. A few
+have a long history in place of their events.
 """
 
 import math
@@ -11,6 +12,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
+from launcher.check.histories import SHARE, draw_history
 from launcher.check.schedule import RANGE, Link, Schedule, Track
 from launcher.scenario.schema import Document
 
@@ -42,10 +44,17 @@ class Space:
     nodes: int = _SMALL  # the most
     columns: int = 0  # of vector readings
     within: float | None = None  # the longest time to heal that passes
+    histories: float = SHARE  # of the schedules
 
 
 def draw(seed: int, space: Space) -> Schedule:
-    return _Draw(seed, space).schedule()
+    schedule = _Draw(seed, space).schedule()
+    # A stream of its own, so that the rest of a schedule is the same with a history and without.
+    rng, tables = random.Random(f"history {seed}"), schedule.tables
+    if rng.random() < space.histories:
+        history = draw_history(rng, space.faults, schedule.links, tables["network"])
+        tables["event"] = history or tables["event"]
+    return schedule
 
 
 class _Draw:

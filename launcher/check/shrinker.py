@@ -3,11 +3,14 @@
 Each round tries simpler schedules, the boldest first, and starts again from the first that fails.
 A failure often rests on luck, such as which message is lost, and any change draws that luck anew.
 So when no step is left, those that remove nodes or events are tried again with other seeds.
+
+A long history has many events to remove, and is slow to run. So whole stretches of time are taken
+out of it, and until it has become short, other seeds serve only to remove nodes.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, combinations
+from itertools import chain, combinations, pairwise
 from typing import Any
 
 from hopnet.errors import InputError
@@ -19,6 +22,8 @@ from launcher.scenario.schema import Document
 
 _SEEDS = 12
 _TRIALS = 1500  # in all; a count and not a time, so that the result can be repeated
+_FEW_EVENTS = 8  # up to so many, every pair of them and other seeds are worth trying
+_LONG_WAIT = 20.0  # seconds between events; few schedules but those with a history have more
 _MOST_LOSS = 0.5  # that the generator lets last
 _NODE_KEYS = ("node", "from", "to")
 
@@ -53,14 +58,22 @@ def _candidates(schedule: Schedule) -> Iterator[Schedule]:
     if schedule.hold_datagrams > HOLD[1]:  # no simpler, but all that follows is then quicker
         yield replace(schedule, hold_datagrams=HOLD[1])
     yield from _fewer_nodes(schedule)
+    yield from _less_time(schedule)
     yield from _fewer_events(schedule)
     yield from _fewer_faults(schedule)
     for link in () if schedule.tracks else schedule.links:
         yield _on(schedule, [other for other in schedule.links if other != link])
-    smaller = [*_fewer_nodes(schedule), *_fewer_events(schedule), *_fewer_faults(schedule)]
+    smaller = [*_fewer_nodes(schedule)]
+    if not _is_long(schedule):
+        smaller += [*_fewer_events(schedule), *_fewer_faults(schedule)]
     for seed in range(1, 1 + _SEEDS):
         yield from (_with(candidate, seed=seed) for candidate in smaller)
     yield from _plainer(schedule)
+
+
+def _is_long(schedule: Schedule) -> bool:
+    events = schedule.tables["event"]
+    return len(events) > _FEW_EVENTS and events[-1]["at"] > _LONG_WAIT
 
 
 def _is_sound(schedule: Schedule, faults: Sequence[str]) -> bool:
@@ -132,6 +145,26 @@ def _fewer_nodes(schedule: Schedule) -> Iterator[Schedule]:
         yield _among(schedule, rest, [(first, other) for other in others])
 
 
+def _less_time(schedule: Schedule) -> Iterator[Schedule]:
+    """Without a stretch of a long history, or half of a long wait. What follows comes sooner."""
+    events = schedule.tables["event"]
+    times = [0.0, *(event["at"] for event in events)]
+
+    def without(start: int, end: int, seconds: float) -> Schedule:
+        sooner = [event | {"at": round(event["at"] - seconds, 4)} for event in events[end:]]
+        return _with(schedule, event=events[:start] + sooner)
+
+    pairs = len(events) // 4 if _is_long(schedule) else 0  # a history's events come in pairs
+    while pairs:
+        for end in range(2 * pairs, len(events), 2 * pairs):
+            start = end - 2 * pairs
+            yield without(start, end, times[end + 1] - times[start + 1])
+        pairs //= 2
+    for place, (earlier, later) in enumerate(pairwise(times)):
+        if later - earlier > _LONG_WAIT:
+            yield without(place, place, (later - earlier) / 2)
+
+
 def _fewer_events(schedule: Schedule) -> Iterator[Schedule]:
     events = schedule.tables["event"]
     length = len(events)
@@ -139,7 +172,7 @@ def _fewer_events(schedule: Schedule) -> Iterator[Schedule]:
         for start in range(0, len(events), length):
             yield _with(schedule, event=events[:start] + events[start + length :])
         length //= 2
-    if len(events) <= 8:  # an event often makes sense only with the one that ends it
+    if len(events) <= _FEW_EVENTS:  # an event often makes sense only with the one that ends it
         for pair in combinations(range(len(events)), 2):
             yield _with(schedule, event=[e for at, e in enumerate(events) if at not in pair])
 
