@@ -7,6 +7,7 @@ from typing import Any
 from hopnet.errors import InputError, suggestion
 from hopnet.loading import user_code
 from hopnet.loading.user_code import Code
+from hopnet.parameters import seconds
 from launcher.check.generator import FAULTS, MOVEMENT, Space
 from launcher.inputs.text.toml import parse_override
 from launcher.scenario.prepare import prepare
@@ -14,7 +15,7 @@ from launcher.scenario.schema import validate
 
 
 def from_options(
-    protocol: str, faults: str | None, overrides: Sequence[str]
+    protocol: str, faults: str | None, overrides: Sequence[str], within: str | None = None
 ) -> tuple[Space, Code | None]:
     table, tolerance = dict[str, Any](name=protocol), None
     for key, value in map(parse_override, overrides):
@@ -27,11 +28,14 @@ def from_options(
                 f"--set {key}: check draws the network and its faults itself, and takes only "
                 "stop.tolerance and keys that begin with protocol."
             )
-    return from_python(table, faults, tolerance)
+    return from_python(table, faults, tolerance, within)
 
 
 def from_python(
-    protocol: Mapping[str, Any], faults: str | Sequence[str] | None, tolerance: float | None
+    protocol: Mapping[str, Any],
+    faults: str | Sequence[str] | None,
+    tolerance: float | None,
+    within: str | float | None = None,
 ) -> tuple[Space, Code | None]:
     """`protocol` is the scenario's table, whose name may be a class."""
     table, code = dict(protocol), None
@@ -46,7 +50,19 @@ def from_python(
     pair = {"engine": "sim", "topology": {"nodes": 2}, "protocol": table, "stop": stop}
     settings = prepare(validate(pair), code=code).experiment.settings
     tolerance = tolerance or settings.get("precision") or Space.tolerance
-    return Space(table, _faults(faults), tolerance), code
+    return Space(table, _faults(faults), tolerance, within=_within(within)), code
+
+
+def _within(given: str | float | None) -> float | None:
+    if given is None:
+        return None
+    try:
+        limit = seconds(given)
+    except InputError as error:
+        raise InputError(f"within: {error}") from None
+    if limit <= 0:
+        raise InputError(f'within: must be above 0, as in "20s", not {given!r}')
+    return limit
 
 
 def _faults(given: str | Sequence[str] | None) -> tuple[str, ...]:

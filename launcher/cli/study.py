@@ -15,6 +15,10 @@ from launcher.cli.options import AsJson, Out, Overrides, ScenarioName, prepared_
 from launcher.escaping import printable
 from launcher.scenario import catalogue
 
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+]
+
 
 class Figures(StrEnum):
     png = "png"
@@ -24,9 +28,7 @@ class Figures(StrEnum):
 def sweep(
     file: Annotated[str, typer.Argument(metavar="SWEEP", help="A scenario with a [sweep] table.")],
     folder: Out = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ] = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a grid of scenarios on all cores. Run it again to resume."""
@@ -90,6 +92,14 @@ def check(
         int | None, typer.Option(metavar="N", help="How many schedules to try. Default: 500.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The first schedule's seed.")] = 1,
+    within: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DURATION",
+            help="Fail a schedule that is not right, for good, this soon after its last event.",
+        ),
+    ] = None,
+    scheduler: Scheduler = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="A protocol.KEY, or stop.tolerance."),
@@ -102,8 +112,8 @@ def check(
     from launcher.check.request import from_options
 
     with redirect_stdout(sys.stderr):  # a user's protocol may print
-        space, code = from_options(protocol, faults, overrides or [])
-        result = search(space, code, RUNS if runs is None else runs, seed, folder, err)
+        space, code = from_options(protocol, faults, overrides or [], within)
+        result = search(space, code, RUNS if runs is None else runs, seed, folder, err, scheduler)
     print(json.dumps(result)) if as_json else out.print(describe(result))
     raise typer.Exit(1 if result["scenario"] else 0)
 

@@ -1,19 +1,16 @@
-import io
 import json
 import re
 import shutil
-import tomllib
 from pathlib import Path
 
 import pytest
-from rich.console import Console
 
 from hopnet import InputError, RunError, check, run
-from launcher.check import search
 from launcher.check.generator import Space, draw
 from launcher.check.request import from_options
 from launcher.check.trial import Trial
 from tests.compatibility.released import ROOT
+from tests.launcher.check.searching import HANGS, find, scenario
 from tests.support import hopnet, sim
 
 GIFTS = ROOT / "tests/data/9da5ac3/written/gifts.py"
@@ -56,31 +53,13 @@ class Restless(Gifts):
 class Spins(Gifts):
     def wait(self, now):
         self.deadline = now
-
-class Hangs(Gifts):
-    def timer(self, now):
-        while True:
-            pass
 """
 
 
 @pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch):
-    shutil.copy(GIFTS, tmp_path)
-    (tmp_path / "flawed.py").write_text(FLAWED)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("launcher.check.shrinker._SEEDS", 2)
-
-
-def find(protocol, faults, *overrides, runs=20, seed=1):
-    if protocol.startswith(("flawed", "p")) and not overrides:
-        overrides = ["protocol.period=1"]  # less talk, so a quicker test
-    space, code = from_options(protocol, faults, overrides)
-    return search(space, code, runs, seed, Path("found"), Console(file=io.StringIO()))
-
-
-def scenario(found):
-    return tomllib.loads(Path(found["scenario"]).read_text())
+def _protocols(home):
+    shutil.copy(GIFTS, home)
+    (home / "flawed.py").write_text(FLAWED)
 
 
 @pytest.mark.parametrize(
@@ -136,8 +115,10 @@ def test_a_protocol_that_lets_no_time_pass_fails():
 
 def test_a_call_that_never_returns_is_shown(monkeypatch):
     monkeypatch.setattr("launcher.check.trial._CALL", 0.1)
-    found = find("flawed:Hangs", "none")
-    assert re.search(r"flawed.py.*in timer.*has not returned", found["cause"], re.S)
+    Path("hangs.py").write_text(HANGS)
+    found = find("hangs:Hangs", "none")
+    assert re.search(r"hangs.py.*in start.*has not returned", found["cause"], re.S)
+    assert found["replay"] == "same"
 
 
 @pytest.mark.fresh_processes
@@ -148,6 +129,7 @@ def test_the_answer_does_not_depend_on_the_cores(monkeypatch):
         found.append(find("flawed:Raises", "reading", runs=40))
     assert found[0]["scenario"] != found[1]["scenario"]
     assert (found[0]["seed"], scenario(found[0])) == (found[1]["seed"], scenario(found[1]))
+    assert found[0] | {"scenario": ""} == found[1] | {"scenario": ""}
 
 
 def test_the_function_takes_a_class_and_raises_with_the_scenario():
