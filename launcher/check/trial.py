@@ -23,6 +23,7 @@ from typing import NamedTuple
 from hopnet.errors import RunError
 from hopnet.loading.user_code import Code
 from hopnet.protocols.base import Protocol
+from hopnet.protocols.neighbours import failure_detector
 from hopnet.runtime.driver import Observer
 from hopnet.sim.simulator import Simulator, most_steps_at_once
 from hopnet.values import Value, as_value
@@ -135,7 +136,7 @@ class Trial:
         self._turned()
         limit = self._start + (schedule.within or math.inf)
         late: float | None = None  # the first time from the limit on with a wrong answer
-        patience = self._experiment.timeout - self._start + schedule.hold
+        patience = max(self._patience(), schedule.within or 0.0) + schedule.hold
         closest = before = look = self._look()
         right: _Look | None = None  # the first of an unbroken series of right answers
         was_right = False
@@ -165,6 +166,12 @@ class Trial:
             before, look = look, self._look()
             if late is None and right is None and look.seconds > limit:
                 late = max(limit, before.seconds)
+
+    def _patience(self) -> float:
+        """The scenario's time limit, and the time that a failure detector may take besides."""
+        settings, limit = self._experiment.settings, self._experiment.timeout - self._start
+        detects = settings.keys() >= failure_detector.PARAMETERS.keys()
+        return limit + (failure_detector.ceiling(settings) if detects else 0.0)
 
     def _too_slow(self, took: float, late: float, limit: float) -> Failure:
         since = "the last event" if self._experiment.events else "the start"

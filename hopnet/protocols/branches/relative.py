@@ -95,8 +95,8 @@ class Relative:
                     self.estimator.reordered(self.index)
                 return False
             lost = 0
-        working, was_away = self.up and not watch.probes, watch.away and not from_start
-        self.estimator.count(self.index, lost, working=working, was_away=was_away)
+        was_away = watch.away and not from_start
+        self.estimator.count(self.index, lost, was_away=was_away)
         self._detector.heard(self.index, now)
         self.sequence = sequence
         return True

@@ -14,7 +14,8 @@ class BeaconTimer:
         self._interval = intervals.keepalive
         self._last = now - intervals.patience
         self._hurried = False
-        self.at = now + self._interval
+        self.at: float
+        self._plan(now)
 
     def news(self, now: float) -> None:
         """The node has said something, which promises a beacon within `keepalive`."""

@@ -1,10 +1,13 @@
 """When a silent neighbour is probed, and when it is given up.
 
-Every message promises the next within a known time. On a link that loses messages, up to three more
+Every message promises the next within a known time. On a link that loses messages, up to two more
 after it are waited for as well, since asking costs more than waiting. A neighbour that stays
 silent is probed, as often as its link's quality makes necessary, and then given up. Its answer
 would be a broadcast, so the probes of others count as our own. Counting tries instead of seconds
 means that a node which was itself asleep blames nobody on waking.
+
+So a silence is noticed within `hold_time` and then `tries` probes. Both follow from the settings
+and the estimator's window, and both have a ceiling. No earlier silence lengthens a later wait.
 
 A link that is down is probed too, in *rounds*, to bring it up: that is the handshake.
 
@@ -21,19 +24,28 @@ from hopnet.protocols.neighbours.intervals import Intervals
 from hopnet.protocols.neighbours.link_estimator import LinkEstimator
 
 _PROBES = 32  # the default, for a link of which nothing is known
-_MISTAKE = 1e-5  # the accepted chance that every probe of a live neighbour goes unanswered
+_MISTAKE = 1e-4  # the accepted chance that every probe of a live neighbour goes unanswered
 _OWN_PROBES = 2  # the last ones, lest it is only the others that the neighbour cannot hear
-# A poor link gets at most this many times `probes`: one that is up, and one that is down.
-_MOST_UP, _MOST_DOWN = 16, 4
-_BURSTS = 4  # the probes outlast this many of the longest runs of losses
-_MAX_LENIENCY = 32
-_WORTH_WAITING = (0.005, 0.17, 0.35)  # above each loss, one more missing message is waited for
+# Times `probes`: the fewest, for a link may be worse than a short window shows, and the most on a
+# link that is up and on one that is down.
+_FEWEST, _MOST_UP, _MOST_DOWN = 0.5, 16, 4
+_BURSTS = 4  # the probes outlast this many of the longest runs of losses, if there is time
+_SPARE = 0.5  # times `quiet`: the time that there is for that, and for outlasting a stall
+_TRUST = 0.8  # the share of a measured quality that is relied on
+LOSSY = 0.005  # a lower loss is only what the estimator starts from
+_WORTH_WAITING = (LOSSY, 0.17)  # above each loss, one more missing message is waited for
 _GRACE = 3  # times `keepalive`, for delays and busy CPUs
 _LONGEST_PROMISE = 4  # times `quiet`; a neighbour's settings may differ, but not without bound
 # Each failed round waits this many times longer, up to so many `quiet`.
 _BACKOFF, _LONGEST_BACKOFF = 4, 64
 
 PARAMETERS: Mapping[str, Parameter] = {**intervals.PARAMETERS, "probes": Number(_PROBES)}
+
+
+def ceiling(settings: Mapping[str, Any]) -> float:
+    """The most seconds that a silence can go unnoticed. docs/protocols.md derives it."""
+    probing = 1.25 * _MOST_UP * settings["probes"] * settings["patience"]
+    return float(4 * settings["quiet"] + _GRACE * settings["keepalive"] + probing)
 
 
 class Link(Protocol):
@@ -47,7 +59,6 @@ class Watch:
         "away",
         "due",
         "heard_at",
-        "leniency",
         "next_round",
         "probes",
         "promised",
@@ -60,7 +71,6 @@ class Watch:
         self.promised = math.inf  # when the interval given to `expect` ends
         self.due = math.inf  # when to probe it next
         self.probes = 0  # how often it has been asked to answer since it was last heard
-        self.leniency = 1  # multiplies its probes; grows whenever it is given up
         self.rounds = 0  # of probes, spent on bringing the link up
         self.next_round = -math.inf
 
@@ -71,6 +81,7 @@ class FailureDetector:
         "_growth",
         "_intervals",
         "_probes",
+        "_spare",
         "_table",
         "after_news",
         "check_at",
@@ -88,7 +99,7 @@ class FailureDetector:
         """A neighbour with no news makes each silence `growth` times the last, up to `quiet`."""
         self._table, self._estimator, self._intervals = table, estimator, intervals
         self._probes: float = settings["probes"]
-        self._growth = growth
+        self._growth, self._spare = growth, _SPARE * intervals.quiet
         self.links = [Watch() for _ in table]
         self.check_at = math.inf
         self.reassess()
@@ -128,14 +139,14 @@ class FailureDetector:
             self.check_at = now + self.after_news
 
     def expect_all(self, by: float) -> None:
-        self.check_at = by
+        self.check_at = self._intervals.soon(by)
         for watch in self.links:
             watch.due = by
 
     def restarted(self, link: int) -> None:
         """What was held against the neighbour's last incarnation does not count for this one."""
         self.reset_backoff(link)
-        self.links[link].leniency, self.links[link].away = 1, True
+        self.links[link].away = True
 
     def departed(self, link: int) -> None:
         self.links[link].away = True
@@ -172,7 +183,7 @@ class FailureDetector:
         watch = self.links[link]
         watch.rounds = 0
         if watch.due < self.check_at:
-            self.check_at = watch.due
+            self.check_at = min(self.check_at, self._intervals.soon(watch.due))
 
     def unwatch(self, link: int) -> None:
         self.links[link].due, self.links[link].probes = math.inf, 0
@@ -180,10 +191,6 @@ class FailureDetector:
     def link_down(self, now: float, link: int) -> None:
         """A link that was up has gone down. Its silence counts from now."""
         self.links[link].heard_at = now
-
-    def excuse(self, link: int) -> None:
-        """Give the neighbour more probes from now on."""
-        self.links[link].leniency += 1
 
     # Silence.
 
@@ -226,16 +233,16 @@ class FailureDetector:
     def tries(self, link: int) -> float:
         """How many probes the neighbour gets before it is given up."""
         estimator, watch, up = self._estimator, self.links[link], self._table[link].up
-        needed: float = _PROBES
-        expected = estimator.links[link].expected
+        expected, times = estimator.links[link].expected, 1.0
         if expected and (up or watch.rounds > 1):
             # Less than was measured, and the more so the fewer messages it rests on.
-            quality = max(estimator.quality(link) * (0.8 - 1 / (expected + 2)), 1e-3)
-            needed = max(math.log(_MISTAKE) / math.log1p(-quality), _BURSTS * estimator.burst)
-        more = self._probes * min(_MOST_UP, needed / _PROBES)
-        tries = watch.leniency * (more if needed > _PROBES else min(self._probes, needed))
+            trusted = estimator.quality_but_for_outage(link) * (_TRUST - 1 / (expected + 2))
+            quality = max(trusted, _MISTAKE)
+            times = math.log(_MISTAKE) / math.log1p(-quality) / _PROBES
+        outlasting = min(_BURSTS * estimator.burst, self._spare / self._intervals.patience)
+        times = max(times, _FEWEST, outlasting / _PROBES)
         # A link that is down may work only one way, and it will get another round.
-        return tries if up else min(tries, _MOST_DOWN * max(_PROBES, self._probes))
+        return self._probes * min(times, _MOST_UP if up else _MOST_DOWN)
 
     def check(self, now: float, links: Iterable[int]) -> tuple[list[int], list[int]]:
         """Return the neighbours to probe now, and those that have had their last chance."""
@@ -263,13 +270,22 @@ class FailureDetector:
                 loss = 1 - self._estimator.delivery(link)
                 watch.away = missing > 0 and loss**missing < _MISTAKE
 
+    def expire(self, now: float, link: int, promise: float) -> None:
+        """Or, for one that is never probed, as soon as its hold time is over."""
+        watch = self.links[link]
+        if not watch.away:
+            loss = 1 - self._estimator.delivery(link)
+            watch.away = now > watch.heard_at + self.hold_time(promise, loss)
+
     def _spacing(self, link: int) -> float:
-        """Fewer probes are spread over the same time, so that a short stall is survived."""
-        return self._intervals.patience * max(1.0, self._probes / self.tries(link))
+        """Few probes are spread over the default number's time, to outlast a stall or a delay."""
+        patience = self._intervals.patience
+        stall = min(_PROBES * patience, self._spare)
+        return max(patience, stall / self.tries(link))
 
     def _tried(self, now: float, link: int) -> None:
         watch = self.links[link]
-        watch.due = now + self._spacing(link)
+        watch.due = now + self._spacing(link) - self._intervals.patience / 4  # `soon` adds as much
         watch.probes += 1
 
     def _give_up(self, now: float, link: int) -> None:
@@ -278,6 +294,4 @@ class FailureDetector:
             self.back_off(now, link)
         else:
             watch.away = True
-        if self._table[link].up or watch.rounds > 1:
-            watch.leniency = min(_MAX_LENIENCY, 2 * watch.leniency)
         self.unwatch(link)

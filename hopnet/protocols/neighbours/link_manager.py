@@ -29,6 +29,9 @@ from hopnet.protocols.neighbours.table import DUPLICATE, REORDERED, NeighbourTab
 
 _REVIEW_GAP = 12  # times `patience`: one review serves all links that turn poor together
 _EARLY = 48  # messages; until a node has sent so many, leaving a link out disturbs little
+# A node with no news for so many `keepalive` has come to rest, and counts as rested for so many
+# `quiet`: longer than any one disturbance lasts.
+_REST, _RESTLESS = 2, 4
 _HOPEFUL_ROUNDS = 4  # a later handshake no longer keeps a node from being settled
 _REMEMBERED = 8  # times `quiet`: how long a discovered neighbour may go unheard
 
@@ -37,8 +40,10 @@ class LinkManager:
     __slots__ = (
         "_list_stats",
         "_may_prune",
+        "_news_at",
         "_node",
         "_on_down",
+        "_rested_at",
         "beacons",
         "detector",
         "estimator",
@@ -74,6 +79,7 @@ class LinkManager:
         self.beacons = BeaconTimer(intervals, now)
         self.handshakes: set[int] = set()  # links that are heard, and probably about to come up
         self.review_at = math.inf  # when to reconsider the roster
+        self._news_at, self._rested_at = math.inf, -math.inf
         self._list_stats = list(self.estimator.links)  # of our list, which may outlast a link
         self.detector.expect_all(now + 2 * intervals.patience)
 
@@ -132,8 +138,7 @@ class LinkManager:
         if lost == REORDERED:
             self.estimator.reordered(link)
         else:
-            working = neighbour.up and not watch.probes
-            self.estimator.count(link, lost, working=working, was_away=was_away)
+            self.estimator.count(link, lost, was_away=was_away)
         if (lost or link in self.pruner.unwanted) and self.pruner.has_crossed(link):
             self.review_at = min(self.review_at, now + _REVIEW_GAP * self.intervals.patience)
 
@@ -190,6 +195,8 @@ class LinkManager:
                     detector.overheard(now, other)
 
     def sent_news(self, now: float) -> None:
+        self._has_rested(now)
+        self._news_at = now
         self.beacons.news(now)
         self.detector.expect_answers(now)
 
@@ -248,7 +255,7 @@ class LinkManager:
         self.table.restarted(link)
         self.estimator.reset(link)
         self.detector.restarted(link)
-        self.pruner.unpin(link)
+        self.pruner.restarted(link)
         if link in self.pruner.unwanted:
             self._review_soon(now)
 
@@ -278,7 +285,8 @@ class LinkManager:
             self.pruner.choose(node.known(), roster.sent > _EARLY)
         before = list(roster.includes)
         for link in node.known():
-            self._review_link(now, link)
+            if not (self.table.links[link].up and self._has_rested(now)):
+                self._review_link(now, link)
         self.review_at = self._purge(now) if node.discovers else math.inf
         if roster.includes == before:
             return False
@@ -293,12 +301,18 @@ class LinkManager:
         roster.publish()
         return True
 
+    def _has_rested(self, now: float) -> bool:
+        """If so it keeps the links that are up, since dropping one stirs all estimates anew."""
+        if now > self._news_at + _REST * self.intervals.keepalive:
+            self._rested_at = now
+        return now < self._rested_at + _RESTLESS * self.intervals.quiet
+
     def _review_link(self, now: float, link: int) -> None:
         neighbour, watch = self.table.links[link], self.detector.links[link]
         included = self.pruner.admits(link) and (not self._node.discovers or watch.due < math.inf)
         if self.roster.includes[link] and not included:
             if neighbour.up:
-                self.detector.excuse(link)
+                self.pruner.dropped(link)
             if watch.rounds and watch.probes >= UNANSWERED:
                 self.detector.back_off(now, link)
             self._take_down(now, link)

@@ -24,7 +24,7 @@ _INSISTENCE = 3  # probes from a neighbour that was left out, before it is taken
 
 
 class Pruner:
-    __slots__ = ("_detector", "_estimator", "_insisted", "_pinned", "_table", "unwanted")
+    __slots__ = ("_detector", "_drops", "_estimator", "_insisted", "_pinned", "_table", "unwanted")
 
     def __init__(
         self, table: NeighbourTable, estimator: LinkEstimator, detector: FailureDetector
@@ -33,11 +33,19 @@ class Pruner:
         self.unwanted: set[int] = set()  # the links that this node would leave out
         self._pinned: set[int] = set()  # leaving these out has proved to be a mistake
         self._insisted: Counter[int] = Counter()  # how often each has asked to come back
+        self._drops: Counter[int] = Counter()  # how often each was left out while it was up
 
     def add(self, link: int) -> None:
         self.unwanted.discard(link)
-        self.unpin(link)
+        self.restarted(link)
         self.clear_insistence(link)
+
+    def restarted(self, link: int) -> None:
+        self.unpin(link)
+        del self._drops[link]
+
+    def dropped(self, link: int) -> None:
+        self._drops[link] += 1
 
     def admits(self, link: int) -> bool:
         return link not in self.unwanted or self._insisted[link] >= _INSISTENCE
@@ -85,7 +93,11 @@ class Pruner:
                 neighbours[link].up,
                 stats[link].expected,
             )
-            if link in self._pinned or not expected or (up and watch.leniency > _SECOND_THOUGHTS):
+            if (
+                link in self._pinned
+                or not expected
+                or (up and self._drops[link] >= _SECOND_THOUGHTS)
+            ):
                 continue
             quality = self._estimator.quality(link)
             if watch.probes >= UNANSWERED and neighbours[link].addresses is not None:

@@ -18,7 +18,8 @@ def watching(up=True, every=0):
     settings = {"patience": PATIENCE, "keepalive": KEEPALIVE, "quiet": QUIET, "probes": PROBES}
     estimator = LinkEstimator(1)
     for number in range(200 if every else 0):
-        estimator.count(0, int(number % (every - 1) == 0), working=True, was_away=False)
+        estimator.count(0, int(number % (every - 1) == 0), was_away=False)
+    estimator.assess([0])
     intervals = Intervals(settings, random.Random(1))
     return FailureDetector([SimpleNamespace(up=up)], estimator, intervals, settings)
 
@@ -40,7 +41,7 @@ def test_a_silent_neighbour_is_probed_after_its_promise_and_then_given_up():
     probes, end = silence(detector)
     assert QUIET < probes[0] <= QUIET + 3 * KEEPALIVE + PATIENCE
     assert len(probes) == PROBES
-    assert PROBES * PATIENCE <= end - probes[0] <= 1.5 * PROBES * PATIENCE
+    assert PROBES * PATIENCE <= end - probes[0] <= 1.25 * PROBES * PATIENCE
     assert detector.links[0].away
 
 
@@ -68,7 +69,29 @@ def test_a_live_neighbour_on_a_lossy_link_is_very_unlikely_to_miss_every_probe(e
     detector = watching(every=every)
     detector.suspect(0.0, 0)
     unanswered = 1 - (1 - 1 / every) ** 2
-    assert unanswered ** len(silence(detector)[0]) < 1e-5
+    assert unanswered ** len(silence(detector)[0]) < 1e-4
+
+
+def test_giving_a_neighbour_up_does_not_lengthen_the_next_wait():
+    detector, now, waits = watching(every=1000), 0.0, []
+    for _ in range(20):
+        detector.heard(0, now)
+        detector.expect(now, 0, QUIET)
+        began, now = now, silence(detector)[1]
+        waits.append(now - began)
+    assert max(waits) < QUIET + 3 * KEEPALIVE + 1.5 * PROBES * PATIENCE
+
+
+@pytest.mark.parametrize("gap", [0, 1, 3, 12, 200])
+def test_no_evidence_takes_the_wait_above_the_ceiling(gap):
+    detector = watching()
+    for _ in range(500):
+        detector._estimator.count(0, gap, was_away=False)
+    detector._estimator.assess([0])
+    detector.expect(0.0, 0, QUIET)
+    probes, end = silence(detector)
+    assert PROBES / 2 <= len(probes) <= 16 * PROBES
+    assert end <= 3 * QUIET + 3 * KEEPALIVE + 20 * PROBES * PATIENCE
 
 
 def test_a_node_that_was_asleep_blames_nobody_on_waking():

@@ -20,7 +20,7 @@ def chosen(way_round):
         table.take_list(link, 0, struct.pack(">2I", 0, other if way_round else 9))
         table.set_up(link, True)
         for _ in range(40):
-            estimator.count(link, lost, working=True, was_away=False)
+            estimator.count(link, lost, was_away=False)
     intervals = Intervals({"patience": 1, "keepalive": 1, "quiet": 1}, random.Random(1))
     pruner = Pruner(
         table, estimator, FailureDetector(table.links, estimator, intervals, {"probes": 32})

@@ -121,7 +121,7 @@ def test_a_one_way_link_counts_at_neither_end_and_stays_that_way(after):
     assert Update not in kinds(bench, settled)
 
 
-def test_a_neighbour_wrongly_given_up_comes_back_and_gets_more_time(line):
+def test_a_neighbour_wrongly_given_up_comes_back(line):
     line.run(1)
     line.cut = {(1, 2), (2, 1)}
     line.run(10)
@@ -129,7 +129,6 @@ def test_a_neighbour_wrongly_given_up_comes_back_and_gets_more_time(line):
     line.cut = set()
     line.run(30)
     assert line.estimates() == exactly(4, 4, 4, 4)
-    assert line.nodes[1].links.detector.links[1].leniency == 2
 
 
 def test_a_farewell_needs_no_waiting(line):
