@@ -8,8 +8,9 @@ from pathlib import Path
 from benchmarks.plot import draw
 
 OUT = Path("out/bench")
-BENCHMARKS = ("protocols", "alone", "choice", "tree", "radio", "acceleration")  # counts
-BENCHMARKS += ("commands", "scale", "simulator", "datagram_cost", "ns3", "inputs", "ideal")  # times
+# First those that count, and then those that time.
+BENCHMARKS = ("protocols", "alone", "choice", "tree", "tree_rules", "radio", "acceleration")
+BENCHMARKS += ("commands", "scale", "simulator", "datagram_cost", "ns3", "inputs", "ideal")
 
 if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)

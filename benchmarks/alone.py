@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from benchmarks.common import experiment, show
+from hopnet.protocols.branches.position import State
 from hopnet.sim import Simulator, simulate
 
 SEEDS = range(1, 21)
@@ -27,7 +28,7 @@ def one(name: str, precision: float, loss: float, seed: int) -> dict[str, Any]:
     outcome = still.judge.verdict(still.now, "")
     victims = {"crash": random.Random(seed).randrange(100)}
     for agent in still.driver.agents.values():
-        if getattr(agent.protocol, "is_root", False):
+        if name == "healing-tree" and agent.protocol.position.state is State.ROOT:
             victims["root_crash"] = agent.address
     result = {
         "converged": [outcome.status == "converged"],

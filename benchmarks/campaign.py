@@ -14,16 +14,21 @@ from typing import Any
 
 from benchmarks.common import show
 from launcher.check.generator import FAULTS
+from launcher.check.schedule import Schedule
 from launcher.check.shrinker import shrink
 from launcher.check.trial import UNSETTLED
 from launcher.runs.folder import create_folder
 from launcher.scenario.machine import cores
-from tests.schedules import examine, schedule
+from tests.schedules import examine, schedule, timed_schedule
+
+
+def drawn_for(seed: int, protocol: str, within: bool, **options: Any) -> Schedule:
+    return timed_schedule(seed, protocol) if within else schedule(seed, protocol, **options)
 
 
 def attempt(options: dict[str, Any], seed: int) -> tuple[str, int, float]:
     began = time.process_time()
-    failure, steps = examine(schedule(seed, **options))
+    failure, steps = examine(drawn_for(seed, **options))
     cause = f"seed {seed}: {failure.kind}: {failure.cause.splitlines()[-1]}" if failure else ""
     if cause:
         print(cause, file=sys.stderr)
@@ -31,7 +36,7 @@ def attempt(options: dict[str, Any], seed: int) -> tuple[str, int, float]:
 
 
 def replay(options: dict[str, Any], seed: int, whole: bool) -> bool:
-    drawn = schedule(seed, **options)
+    drawn = drawn_for(seed, **options)
     failure, _ = examine(drawn)
     if not failure:
         print(f"seed {seed} passes")
@@ -55,8 +60,10 @@ def main() -> bool:
     parser.add_argument("--nodes", type=int, default=10, help="the most in a network")
     parser.add_argument("--precision", action="store_true", help="draw protocol.precision")
     parser.add_argument("--moving", action="store_true", help="add movement and discovery")
+    parser.add_argument("--within", action="store_true", help="check's own schedules, timed")
     given = parser.parse_args()
-    options = {key: getattr(given, key) for key in ("protocol", "nodes", "precision", "moving")}
+    keys = "protocol", "nodes", "precision", "moving", "within"
+    options = {key: getattr(given, key) for key in keys}
     if given.replay is not None:
         return replay(options, given.replay, given.whole)
     seeds = range(given.first, given.first + given.count)

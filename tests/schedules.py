@@ -15,17 +15,37 @@ import numpy as np
 
 from hopnet import protocols
 from launcher.check.generator import FAULTS, MOVEMENT, Space, draw
+from launcher.check.histories import SHARE
 from launcher.check.schedule import RANGE
 from launcher.check.trial import Failure, Trial
 from tests.audit import IN_SHARES, Auditor
 
 TOLERANCE = 1e-9
 GLITCH = 1e12
+UNLUCKY = 1e-6  # the chance that a poor link stays unfound for all of the time allowed
 # Far too hasty for the network, so that live neighbours are given up for dead.
 HASTY = {"patience": 0.03, "keepalive": 0.1, "probes": 4}
 
 
-def schedule(seed, protocol="cha", nodes=10, precision=False, moving=False):
+def time_allowed(schedule):
+    """From docs/protocols.md: two silences at the ceiling, and finding the poorest link again."""
+    settings, tables = schedule.prepare().experiment.settings, schedule.tables
+    quiet, probing = settings["quiet"], 20 * settings["probes"] * settings["patience"]
+    ceiling = 4 * quiet + 3 * settings["keepalive"] + probing
+    weather = [tables["network"], *(event for event in tables["event"] if "loss" in event)]
+    losses = [each.get("loss", 0) for each in (weather[-1], *tables["link"])]
+    quality = (1 - max(loss for loss in losses if loss < 1)) ** 2
+    tries = math.log(UNLUCKY) / math.log1p(-quality) if quality < 1 else 1
+    return 2 * ceiling + tries * quiet
+
+
+def timed_schedule(seed, protocol):
+    """Just what `hopnet check` draws, with the `--within` that its own parameters call for."""
+    drawn = draw(seed, Space({"name": protocol}))
+    return replace(drawn, within=time_allowed(drawn))
+
+
+def schedule(seed, protocol="cha", nodes=10, precision=False, moving=False, histories=SHARE):
     """`nodes` is the most that a network has. `precision` draws one for the protocol.
 
     With `moving`, most networks move, and most nodes have to discover their neighbours.
@@ -36,7 +56,7 @@ def schedule(seed, protocol="cha", nodes=10, precision=False, moving=False):
         table["precision"] = tolerance = float(f"{10 ** rng.uniform(-6, 0):.2g}")
     columns = 2 if rng.random() < 0.1 else 0
     faults = (*FAULTS, MOVEMENT) if moving else FAULTS
-    drawn = draw(seed, Space(table, faults, tolerance, nodes, columns))
+    drawn = draw(seed, Space(table, faults, tolerance, nodes, columns, histories=histories))
     tables = drawn.tables
     if moving:
         tables["topology"]["discover"] = not drawn.tracks or rng.random() < 0.85

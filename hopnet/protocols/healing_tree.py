@@ -1,42 +1,44 @@
 """A spanning tree that mends itself: sums go up it, and the mean comes down.
 
-It is in the family of GAP (Dam and Stadler). `Member` builds the tree, mends it, and sees each
-report to the parent. What is left here is what to report, and when:
+It is in the family of GAP (Dam and Stadler). Read `branches/position.py` first: it finds a parent,
+and has invariants 1 and 2. Here is what to report, and why no reading stays counted twice:
 
-- A node joins with its own reading. If children then join it, it says that it is busy, and reports
-  again when they are done. It never waits for all its neighbours.
-- A sum is always made afresh from the newest reports of the present children, so no reading stays
-  counted twice. A change waits for those from taller subtrees, so that they travel together.
-- Only parents pass the mean on, and a node takes it from any neighbour in its tree.
+3. A sum is always made afresh, from the newest report of each present child. It is sent until the
+   parent holds it, and every keep-alive of a parent carries the mean, so a correction gets round.
+4. A node names one parent in every message. Any other node that holds its report drops it at the
+   next message that it hears, or after the silence that the failure detector allows.
 
-With a precision, a node keeps back a change of its sum until that is precision / 2 from the sum
-that it reported. N nodes can then hide N × precision / 2, which is precision / 2 of the mean. The
-root keeps back the other half.
+With a precision, a node keeps back changes of its sum up to precision / 2. All nodes together then
+hide at most precision / 2 of the mean. The root keeps back changes of the mean up to as much.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from hopnet.parameters import Conditions, Duration, Number, Parameter
 from hopnet.protocols.branches import messages
-from hopnet.protocols.branches.member import HARSH, Member
-from hopnet.protocols.branches.messages import BUSY, MEANLESS, Mean, Parts, Report
-from hopnet.protocols.branches.relative import Relative
-from hopnet.protocols.neighbours import failure_detector
+from hopnet.protocols.branches.messages import BUSY, DETACHED, GONE, MEANLESS, NO_TREE, Mean, Report
+from hopnet.protocols.branches.position import Position, State
+from hopnet.protocols.branches.relatives import Relative
+from hopnet.protocols.neighbours.addresses import find, short
+from hopnet.protocols.neighbours.discovery import Discovering
+from hopnet.protocols.neighbours.failure_detector import LOSSY, PARAMETERS
+from hopnet.protocols.neighbours.intervals import Intervals
 from hopnet.values import Value
-from hopnet.wire import Shape
+from hopnet.wire import Message, Shape
 
-_ROUNDING = 2**-50
-_LULL = 0.15  # periods for each hop, without a report, before the root takes a sum as final
-# The mean is repeated until a child has missed every copy with no more than this chance.
-_MISSED, _MOST_PASSES = 0.015, 6
-_SOME_LOSS = 0.1  # what is assumed where loss has only been heard of
+_GROWTH = 2.0  # periods from a child's joining until it can have said that it has children too
+_RETRIES = 4  # and one a hop: what the root waits under loss, as a late report costs a new wave
+_FADE = 0.75  # of failed tries at each keep-alive: a minute later they are forgotten
+_ANSWER = 1.6  # periods that a token can take: one at the parent, and the way there and back
+_ROUNDING = 2**-50  # of the mean: a smaller change may come from adding in another order
+_REMEMBERED = 8  # times `quiet`: how long a discovered neighbour may go unheard
 
 
 def _period(site: Conditions) -> float:
-    # A wave keeps a radio busy with all in range, but a machine with one ring of nodes at a time,
-    # and all of those may be in one process.
+    # Time for a wave's datagrams. A radio carries those of all nodes in range. A CPU carries those
+    # of all nodes at one depth, which may share a process; the factors are from trials.
     load = 2 * site.busy if site.engine == "sim" else 18 * site.busy / site.hops
     return max(_hop(site), load)
 
@@ -51,192 +53,234 @@ def _election(site: Conditions) -> float:
 
 
 def _patience(site: Conditions) -> float:
-    period = _period(site)
-    return max(
-        1.6 * period, site.patience if site.engine == "sim" else min(site.patience, 4 * period)
-    )
+    usual = site.patience if site.engine == "sim" else min(site.patience, 4 * _period(site))
+    return max(_ANSWER * _period(site), usual)
 
 
-class HealingTree(Member):
+class HealingTree(Discovering):
     shapes: ClassVar[Mapping[int, Shape]] = messages.SHAPES
     parameters: ClassVar[Mapping[str, Parameter]] = {
-        **failure_detector.PARAMETERS,
+        **PARAMETERS,
         "precision": Number(0.0, most=1e120, zero=True),
         "period": Duration(_period),
         "election": Duration(_election),
         "patience": Duration(_patience),
         "quiet": Duration(lambda site: max(4.0, 16 * _patience(site), 16 * site.patience)),
     }
-    _count = 0  # of the mean that is the estimate, which may be from an earlier tree
+    steady_clock = True
 
-    @property
-    def settled(self) -> bool:  # type: ignore[override]
-        idle = self._reckon_at == self._pass_at == math.inf and not self._passing
-        if not (idle and self.mean and self.sent):
-            return False
-        # A mean of no more readings than our own subtree's cannot hold them and the root's too.
-        return self.is_root or (self.held and self.mean.count > self.sent.size)
+    def start(self, now: float) -> None:
+        self._period: float = self.settings["period"]
+        patience = max(self.settings["patience"], _ANSWER * self._period)
+        self._intervals = Intervals({**self.settings, "patience": patience}, self.rng)
+        self.position = Position(self.address, self.settings, self._intervals)
+        self.relatives, self.sender = self.position.relatives, self.position.sender
+        self.children: list[Relative] = []
+        self._covered = 0  # readings in the estimate, which may be from an earlier tree
+        for link in range(len(self.neighbours)):
+            self.met(now, link)
+        self.position.plan_to_stand(now)
+        self._begin_tree(now)
+        self._arm()
 
-    def nodes_covered(self) -> int | None:
-        return self._count or 1
+    def met(self, now: float, link: int) -> None:
+        self.relatives.add(link, self.neighbours[link])
+
+    def receive(self, now: float, link: int, message: Message) -> None:
+        status, peer = messages.checked(message), self.relatives.links[link]
+        if not self.relatives.take(now, peer, status):
+            return
+        position, name = self.position, self.position.name
+        position.hear(now, peer)
+        if position.name != name:
+            self._begin_tree(now)
+        if status.probed:
+            self._hear_probe(now, peer)
+        same_tree, claims_us = status.name == position.name, status.parent == self.address
+        if claims_us and same_tree and not position.is_below(peer):
+            self._hear_child(now, peer)
+        elif peer.report:
+            self._drop_child(now, peer)
+        elif claims_us or NO_TREE < status.name < position.name:  # it acts on old news
+            self.sender.by(now + self._period * self.rng.uniform(1, 3), answering=peer)
+        if same_tree and (status.edition or status.held):
+            self._hear_mean(now, peer)
+        self._arm()
+
+    def timer(self, now: float) -> None:
+        position, sender = self.position, self.sender
+        probed = self._check(now) if now >= self.relatives.detector.check_at else []
+        if now >= position.choose_at and position.choose(now):
+            position.report(now, self._sum())
+        if now >= position.stand_at:
+            position.stand(now)
+            self._begin_tree(now)
+        if now >= self._sum_at:
+            self._pass_up(now)
+        if now >= sender.keepalive_at:
+            probed += self._tidy(now)
+        if probed or now >= min(sender.at, sender.keepalive_at):
+            self._speak(now, probed)
+        self._arm()
 
     def change_reading(self, now: float, reading: Value) -> None:
         self.reading = reading
-        if not self._count:
+        if not self._covered:
             self.estimate = reading
-        self._changed(now, -1)
-        self.arm()
+        self._plan_sum(now)
+        self._arm()
 
-    def entered(self) -> None:
-        self.mean: Mean | None = None  # from this tree
-        self._busy = self._passing = False
-        self._passes = 0  # of this mean
-        self._grown_at = -math.inf  # when the newest child will have heard from its own
-        self._reckon_at = self._pass_at = self._pending_since = math.inf
+    def leave(self, now: float) -> None:
+        nowhere = 0, self.address, 0, self.address
+        self.send(next(self.sender.say(now, DETACHED | GONE, nowhere, None, [], [])))
 
-    def own_deadline(self) -> float:
-        return min(self._reckon_at, self._pass_at)
+    @property
+    def settled(self) -> bool:  # type: ignore[override]
+        if not self.mean or self._sum_at < math.inf or self.sender.copies:
+            return False
+        # A mean of no more readings than our own subtree's cannot hold them and the root's too.
+        state, covers_us = self.position.state, self.mean.readings > self.position.sent.size
+        return state is State.ROOT or (state is State.ATTACHED and covers_us)
 
-    def act(self, now: float) -> None:
-        if now >= self._pass_at:
-            self._pass_at = math.inf
-            if any(map(self._may_lack_mean, self.children)):
-                self._passing, self.sender.at = True, now
-        if now >= self._reckon_at:
-            self._reckon_at = math.inf
-            if self.mean or not any(child.flags & BUSY for child in self.children):
-                self._reckon(now)
+    def nodes_covered(self) -> int | None:
+        return self._covered or 1
 
-    def news(self, now: float, report: Report | None, beat: bool) -> tuple[int, Parts]:
-        mean = self.mean if self._passing or (beat and self.children) else None
-        if self._passing:
-            self._passing, self._passes = False, self._passes + 1
-            if self._passes < _MOST_PASSES:
-                self._pass_at = now + self.intervals.patience * 2 ** (self._passes - 1)
-        edition = self.mean.edition if self.mean and not (mean or report) else None
-        return BUSY * self._busy | MEANLESS * (not self.mean), Parts(report, mean, edition)
+    def links_up(self) -> Iterable[int]:
+        links, watches = self.relatives.links, self.relatives.detector.links
+        return [link for link in self.known() if not (watches[link].away or links[link].deaf)]
 
-    # Upwards.
+    def _begin_tree(self, now: float) -> None:
+        while self.children:
+            self.relatives.release(self.children.pop())
+        self.mean: Mean | None = None  # from the present tree
+        self._busy = False  # nodes have joined us since the last sum, and may have more to come
+        self._sum_at, self._height = math.inf, 0
+        if self.position.state is State.ROOT:
+            self._plan_sum(now, growing=True)
 
-    def placed(self, now: float) -> None:
-        if self.is_root:
-            harsh = self.estimator.loss > HARSH
-            self._grown_at = now + 1.5 * self.period + 20 * harsh * self.intervals.patience
-            self._changed(now, -1)
-        else:
-            self.report(now, self._sum())
-
-    def heard_child(self, now: float, link: Relative, parts: Parts) -> None:
-        report, period, patience = parts.report, self.period, self.intervals.patience
-        if report or not link.report:
-            self.sender.owed[link] = None
-            # While the tree grows, one message serves all who join, and is in time for our parent.
-            growing = math.inf if self.mean else self.joined_at + 1.2 * period
-            self.sender.by(max(now + 0.1 * period, min(growing, now + period)))
-        if report and not (link.report or self.mean):
-            window = 1.5 * period + 2 * patience * bool(self.lossy or self.estimator.loss)
-            self._grown_at, self._busy = max(self._grown_at, now + window), not self.is_root
-        if report and report != link.report:
-            grown = not link.report or report.size != link.report.size
-            self.adopt(link, report)
-            self._changed(now, report.height if grown or self.mean else -1)
-        elif link.report and not self.mean:
-            self._changed(now, -1)  # it may no longer be busy
-        if link.report:
-            hasty = link.flags & BUSY and self.lossy  # the word that it is done may get lost
-            self.detector.expect(now, link.index, 4 * patience if hasty else link.promise)
-        if self.mean and (link.flags & MEANLESS or 0 < (parts.edition or 0) < self.mean.edition):
-            self._passing = True
-            self.sender.by(now + period)
-
-    def lost_child(self, now: float, report: Report) -> None:
-        self._changed(now, report.height)
-
-    def _changed(self, now: float, height: int) -> None:
-        """Something of this height below us has changed, or at -1 what needs no waiting."""
-        if self.joining:
+    def _hear_child(self, now: float, child: Relative) -> None:
+        status, old = child.status, child.report
+        if status.size or not old:  # one message answers all that come within a period
+            self.sender.by(now + self._period, answering=child)
+        if status.size:
+            child.report = Report(status.total, status.size, status.height)
+        if not child.report:
             return
-        period = self.period
-        if self.mean:
-            taller = (self.sent.height if self.sent else 0) - height - 1
-            wait = period * (max(0, taller) + self.rng.uniform(0.2, 0.6))
-        else:
-            wait = period * self.rng.uniform(0.0, 0.4)
-        if self.is_root and height >= 0:
-            self._hold_back(now, height)
-        self._reckon_at = max(self._grown_at, min(self._reckon_at, now + wait))
+        self.relatives.watch(now, child)
+        if not old:
+            self.children.append(child)
+            self._busy = not self.mean
+        if child.report != old or not self.mean:  # with no mean yet, we may be waiting for it
+            grown = not old or (old.size != child.report.size and self.position.state is State.ROOT)
+            self._plan_sum(now, child.report.height + 1, growing=grown and not self.mean)
+        if self.mean and (status.flags & MEANLESS or 0 < status.held < self.mean.edition):
+            self.sender.repeat(1.0)  # one copy of the mean
+            self.sender.by(now + self._period)
 
-    def _hold_back(self, now: float, height: int) -> None:
-        """Each report that comes late would cost a whole new wave of the mean, so wait for more."""
-        period, election = self.period, self.settings["election"]
-        if self._reckon_at == math.inf or (self.mean and self._pending_since == math.inf):
-            self._pending_since = now
-        lull = _LULL * height * period + 4 * self.lossy * self.intervals.patience / max(
-            0.1, 1 - self.estimator.loss
-        )
-        until = now + lull
-        if self.mean:
-            until = min(until, self._pending_since + 2 * lull)  # changes may never stop
-        elif self.lossy:
-            until = max(until + min(height * period, election / 2), self.joined_at + 2 * election)
-        if not self.mean:
-            until = min(until, self.joined_at + 8 * election + 200 * self.intervals.patience)
-        self._grown_at = max(self._grown_at, until)
+    def _drop_child(self, now: float, child: Relative) -> None:
+        self.children.remove(child)
+        self.relatives.release(child)
+        self._plan_sum(now)
+
+    def _plan_sum(self, now: float, height: int = 0, growing: bool = False) -> None:
+        """A change from this far below waits for deeper ones, so that they travel together."""
+        deeper = max(0, self._height - height) if self.mean else 0
+        at = now + self._period * (_GROWTH if growing else deeper + self.rng.uniform(0.2, 0.6))
+        if self.position.state is State.ROOT and (loss := self.relatives.estimator.loss) > LOSSY:
+            at += (_RETRIES + height) * self._intervals.patience / (1 - loss)
+        if growing or self._sum_at == math.inf:
+            self._sum_at = at
 
     def _sum(self) -> Report:
         total, size, height = self.reading, 1, 0
-        for child in self.children:
-            if report := child.report:
-                total, size = total + report.total, size + report.size
-                height = max(height, report.height + 1)
+        for report in filter(None, (child.report for child in self.children)):
+            total, size = total + report.total, size + report.size
+            height = max(height, report.height + 1)
         return Report(total, size, height)
 
-    def _reckon(self, now: float) -> None:
-        fresh, sent, slack = self._sum(), self.sent, self.settings["precision"] / 2
-        if self.is_root:
-            self.sent, mean, old = fresh, fresh.total / fresh.size, self.mean
+    def _pass_up(self, now: float) -> None:
+        position, old, self._sum_at = self.position, self.mean, math.inf
+        if not old and any(child.status.flags & BUSY for child in self.children):
+            return  # its next message sets a new time
+        if position.state is State.REPORTING:  # one report at a time, or no token could keep up
+            self._plan_sum(now)
+            return
+        fresh, sent, slack = self._sum(), position.sent, self.settings["precision"] / 2
+        if position.state is State.ROOT:
+            mean = fresh.total / fresh.size
             slack = max(slack, _ROUNDING * abs(mean))
-            if not old or old.count != fresh.size or abs(mean - old.value) > slack:
+            if not old or old.readings != fresh.size or abs(mean - old.mean) > slack:
                 self._take_mean(now, Mean(old.edition + 1 if old else 1, mean, fresh.size))
-        elif (
-            self._busy
-            or not sent
-            or sent.size != fresh.size
-            or abs(fresh.total - sent.total) > slack
+        elif position.state is State.ATTACHED and (
+            self._busy or fresh.size != sent.size or abs(fresh.total - sent.total) > slack
         ):
-            self.report(now, fresh)
-        self._busy = False
+            position.report(now, fresh)
+        self._busy, self._height = False, fresh.height
 
-    # Downwards.
-
-    def heard_same_tree(self, now: float, link: Relative, parts: Parts) -> None:
-        edition = parts.edition or 0
-        if self.mean and edition < self.mean.edition:
-            return
-        # A root that has restarted can repeat an edition. Then the parent's word counts.
-        overruled = link is self.parent and parts.mean and parts.mean != self.mean
-        if self.mean and edition == self.mean.edition and not overruled:
-            return
-        if self.is_root:  # from before we restarted
-            self.mean = Mean(edition, self.estimate, 0)
-            self._changed(now, -1)
-        elif parts.mean:
+    def _hear_mean(self, now: float, peer: Relative) -> None:
+        """Any neighbour's will do. If a restarted root repeats an edition, the parent's counts."""
+        status, held = peer.status, self.mean.edition if self.mean else 0
+        mean = Mean(status.edition or status.held, status.mean, status.readings)
+        overrules = peer is self.position.parent and mean.edition == held and mean != self.mean
+        if self.position.state is State.ROOT and mean.edition > held:  # from before a restart
+            self.position.stand(now)
+            self._begin_tree(now)
+        elif status.edition and (mean.edition > held or overrules):
             if self.children and not self.mean:
-                self._reckon_at = min(self._reckon_at, now + self.period)
-            self._take_mean(now, parts.mean)
-        elif self.parent:
-            self.sender.by(now + 3 * self.period)  # which shows the parent that we are behind
+                self._plan_sum(now)  # no more waiting for those that are busy
+            self._take_mean(now, mean)
 
     def _take_mean(self, now: float, mean: Mean) -> None:
-        self.mean, self.estimate, self._count = mean, mean.value, mean.count
-        self._passes, self._pass_at = 0, math.inf
+        self.mean, self.estimate, self._covered = mean, mean.mean, mean.readings
         if self.children:
-            self._passing = True
+            self.relatives.refresh(now)
+            self.sender.repeat(
+                min(self.relatives.estimator.delivery(c.link) for c in self.children)
+            )
             self.sender.soon(now)
 
-    def _may_lack_mean(self, child: Relative) -> bool:
-        if not (self.mean and child.report) or child.edition == self.mean.edition:
-            return False
-        # A parent would have been heard to pass it on, but a leaf says nothing either way.
-        loss = max(1 - child.delivery(), _SOME_LOSS * self.lossy)
-        return child.report.height > 0 or loss**self._passes > _MISSED
+    def _hear_probe(self, now: float, peer: Relative) -> None:
+        parent, probed = self.position.parent, peer.status.probed
+        if find(probed, short(self.address)) is not None:
+            self.sender.soon(now, answering=peer)
+        if parent and find(probed, short(parent.address)) is not None:
+            self.relatives.detector.overheard(now, parent.link)
+
+    def _check(self, now: float) -> list[Relative]:
+        """Give up those who have had their chance, and return the ones to probe."""
+        position, links = self.position, self.relatives.links
+        overdue, silent = self.relatives.detector.check(now, self.known())
+        for peer in (links[link] for link in silent):
+            if peer is position.parent:
+                peer.deaf = True  # or we might follow one that cannot hear us from tree to tree
+                position.leave_parent(now, peer)
+            else:
+                self._drop_child(now, peer)
+        if position.parent and position.parent.link in overdue:
+            position.overdue(now, position.parent)
+        return [links[link] for link in overdue if links[link].up]
+
+    def _tidy(self, now: float) -> list[Relative]:
+        """With each keep-alive: forget those long gone, and return the deaf, to try them again."""
+        for link in self.known():
+            self.relatives.links[link].tries *= _FADE
+            watch = self.relatives.detector.links[link]
+            if watch.away and now > watch.heard_at + _REMEMBERED * self._intervals.quiet:
+                self.forget(link)
+        return [peer for peer in self.relatives.refresh(now) if peer.deaf]
+
+    def _speak(self, now: float, probed: list[Relative]) -> None:
+        position = self.position
+        if position.depth == math.inf:
+            self.sender.hush()
+            return
+        flags = BUSY * self._busy | MEANLESS * (not self.mean)
+        flags |= DETACHED * (position.state is State.SEARCHING)
+        place = *position.name, int(position.depth), (position.parent or self).address
+        for message in self.sender.say(now, flags, place, self.mean, self.children, probed):
+            self.send(message)
+
+    def _arm(self) -> None:
+        position, sender = self.position, self.sender
+        times = position.choose_at, position.stand_at, self._sum_at, sender.at, sender.keepalive_at
+        self.deadline = min(*times, self.relatives.detector.check_at)

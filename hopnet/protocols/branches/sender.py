@@ -1,86 +1,73 @@
 """When a node of `healing-tree` next speaks, and how all that it has to say shares one message."""
 
 import math
-import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from hopnet.protocols.base import Message
 from hopnet.protocols.branches import messages
-from hopnet.protocols.branches.messages import (
-    MOST_PROBED,
-    MOST_TOKENS,
-    PARTIAL,
-    SEQUENCES,
-    Parts,
-    token,
-)
-from hopnet.protocols.branches.relative import Relative
+from hopnet.protocols.branches.messages import PARTIAL, SEQUENCES, Mean, Report, Status, token
+from hopnet.protocols.branches.relatives import Relative
+from hopnet.protocols.neighbours.addresses import shorts
+from hopnet.protocols.neighbours.intervals import Intervals
+
+_ROOM = 20  # for tokens and probes: then a message of scalar readings fits one 802.15.4 frame
+# News that nobody acknowledges is said until it is missed with at most this chance.
+_MISSED, _MOST_COPIES = 0.02, 6
 
 
 class Sender:
-    __slots__ = (
-        "_period",
-        "_quiet",
-        "_rng",
-        "at",
-        "beat_at",
-        "echoes",
-        "owed",
-        "promise",
-        "sent",
-        "tell_at",
-    )
-
-    def __init__(self, period: float, quiet: float, rng: random.Random) -> None:
-        self._period, self._quiet, self._rng = period, quiet, rng
-        self.promise = messages.promise_code(quiet)
-        self.sent = 0
-        self.owed: dict[Relative, None] = {}  # who waits for a token
+    def __init__(self, period: float, intervals: Intervals) -> None:
+        self._period, self._quiet, self._rng = period, intervals.quiet, intervals.rng
+        self._count = self.flags = 0  # how many messages, and the flags of the newest
         self.hush()
 
     def hush(self) -> None:
-        self.at = math.inf  # for news
-        self.tell_at = math.inf  # for a neighbour in a lower tree, unless another tells it first
-        self.beat_at = math.inf  # to keep the promise
-        self.echoes = 0  # messages to send even with no news
+        self.at: float = math.inf  # for news
+        self.keepalive_at: float = math.inf  # for want of any
+        self.copies = 0  # messages to send even with no more news
+        self._owed: dict[Relative, None] = {}  # those who wait for a token
+        self._report: Report | None = None
 
-    def by(self, at: float) -> None:
+    def by(self, at: float, answering: Relative | None = None) -> None:
         self.at = min(self.at, at)
+        if answering:
+            self._owed[answering] = None
 
-    def soon(self, now: float) -> None:
-        self.by(now + self._period * self._rng.uniform(0.05, 0.5))
+    def soon(self, now: float, answering: Relative | None = None) -> None:
+        self.by(now + self._period * self._rng.uniform(0.05, 0.5), answering)
 
-    def next_at(self) -> float:
-        return min(self.at, self.tell_at, self.beat_at)
+    def report(self, now: float, report: Report) -> None:
+        self._report, self.at = report, now
+
+    def repeat(self, delivery: float) -> None:
+        """The next message must get over a link that delivers this share."""
+        copies = math.ceil(math.log(_MISSED, 1 - delivery)) if delivery < 1 else 1
+        self.copies = max(self.copies, min(copies, _MOST_COPIES))
 
     def say(
         self,
         now: float,
         flags: int,
         place: tuple[int, ...],
-        parts: Parts,
-        children: Mapping[Relative, None],
-    ) -> Iterator[Message]:
+        mean: Mean | None,
+        children: list[Relative],
+        probed: list[Relative],
+    ) -> Iterator[Status]:
         """One message, or several if the tokens and probes would not fit one frame."""
-        # Every message serves as the keep-alive, if it has room for the tokens of all children.
-        few = len(children) <= MOST_TOKENS
-        everyone = few or now >= self.beat_at
-        waiting = [*self.owed, *(each for each in children if everyone and each not in self.owed)]
-        if not few or len(waiting) > MOST_TOKENS:
-            flags |= PARTIAL
-        if everyone or self.beat_at == math.inf:
-            self.beat_at = now + self._quiet * self._rng.uniform(0.95, 1)
-        self.owed, self.at, self.tell_at = {}, math.inf, math.inf
-        self.echoes = max(0, self.echoes - 1)
-        if self.echoes:
-            self.at = now + self._period * self._rng.uniform(1, 2)
-        report, mean, edition, _, probed = parts
-        while True:
-            sequence, self.sent = self.sent % SEQUENCES, self.sent + 1
-            tokens = b"".join([token(link.proof, sequence) for link in waiting[:MOST_TOKENS]])
-            named = b"" if report or mean else probed[: 2 * MOST_PROBED]
-            kind, fields = messages.pack(Parts(report, mean, edition, tokens, named))
-            yield kind, sequence, flags, self.promise, *place, *fields
-            waiting, probed, report, mean = waiting[MOST_TOKENS:], probed[len(named) :], None, None
-            if not (waiting or probed):
-                return
+        owed, report, held = [*self._owed], self._report, mean.edition if mean else 0
+        everyone = [*self._owed | dict.fromkeys(children)]
+        fits = len(everyone) + len(probed) <= _ROOM
+        is_due = now >= self.keepalive_at or self.keepalive_at == math.inf  # or it is the first
+        if fits or is_due:  # any message with the tokens of all children serves as the keep-alive
+            owed, self.keepalive_at = everyone, now + self._quiet * self._rng.uniform(0.95, 1)
+        mean = mean if children and (is_due or self.copies) else None
+        self.flags, self.copies = flags | PARTIAL * (not fits), max(0, self.copies - 1)
+        self.at = now + self._period * self._rng.uniform(1, 2) if self.copies else math.inf
+        self._owed, self._report = {}, None
+        for _ in range(math.ceil((len(owed) + len(probed)) / _ROOM) or 1):
+            sequence, self._count = self._count % SEQUENCES, self._count + 1
+            acked, asked = owed[:_ROOM], probed[: max(0, _ROOM - len(owed))]
+            head = sequence, self.flags, messages.promise_code(self._quiet), *place
+            tokens = b"".join(token(p.address, p.report, p.status.flags, sequence) for p in acked)
+            addresses = shorts(peer.address for peer in asked)
+            yield messages.compose(head, report, mean, not mean and held, tokens, addresses)
+            owed, probed, report, mean = owed[_ROOM:], probed[len(asked) :], None, None

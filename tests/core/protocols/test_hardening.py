@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hopnet.protocols import BUILT_IN
+from hopnet.protocols.branches.messages import KINDS
 from hopnet.protocols.shares.hopwise import Hopwise
 from hopnet.sim import Simulator
 from tests.support import experiment
@@ -47,6 +48,7 @@ def state_of(protocol):
         protocol._end_streaks()
     pickler = pickle.Pickler(file := io.BytesIO())
     pickler.dispatch_table = {random.Random: lambda rng: (int, (hash(rng.getstate()),))}
+    pickler.dispatch_table |= dict.fromkeys(KINDS, lambda message: (tuple, (message[:],)))
     pickler.dump(protocol)
     return file.getvalue()
 

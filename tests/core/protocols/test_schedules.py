@@ -37,4 +37,10 @@ def test_the_shares_hold_and_the_mean_is_found_under_any_schedule(protocol, coun
     ids=str,
 )
 def test_schedules_that_once_failed(protocol, seed, options):
-    assert schedules.check(seed, protocol, **options) > 0
+    assert schedules.check(seed, protocol, histories=0, **options) > 0
+
+
+@pytest.mark.parametrize(("protocol", "seeds"), [("healing-tree", 40), ("cha", 5), ("aha", 5)])
+def test_schedules_heal_within_the_documented_bound(protocol, seeds):
+    timed = (schedules.timed_schedule(seed, protocol) for seed in range(seeds))
+    assert [failure for each in timed if (failure := schedules.examine(each)[0])] == []

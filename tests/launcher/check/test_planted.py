@@ -30,9 +30,11 @@ class SleepsThroughAReading(Aha):
 class MissesALostLeaf(HealingTree):
     """Takes a leaf's height of 0 for "nothing has changed"."""
 
-    def lost_child(self, now, report):
-        if report.height:
-            super().lost_child(now, report)
+    def _drop_child(self, now, child):
+        planned, height = self._sum_at, child.report.height
+        super()._drop_child(now, child)
+        if not height:
+            self._sum_at = planned
 
 
 @pytest.mark.parametrize("flawed", [MissesAnEarlyReading, SleepsThroughAReading, MissesALostLeaf])

@@ -1,0 +1,81 @@
+"""What a node of `healing-tree` knows of its neighbours. It watches only parent and children."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hopnet.protocols.branches.messages import MEANLESS, RANKS, SEQUENCES, UNHEARD, Report, Status
+from hopnet.protocols.neighbours.failure_detector import FailureDetector
+from hopnet.protocols.neighbours.intervals import Intervals
+from hopnet.protocols.neighbours.link_estimator import LinkEstimator
+
+_OVERTAKEN = SEQUENCES - 24  # a sequence number this far ahead is taken to be behind
+
+
+@dataclass(slots=True, eq=False)
+class Relative:
+    link: int
+    address: int
+    status: Status = UNHEARD  # its newest message
+    up: bool = False  # it is our parent or child
+    report: Report | None = None  # only a child has one
+    deaf: bool = False  # it failed as a parent, and has not shown since that it hears us
+    tries: float = 0.0  # that it left unanswered when it was last our parent; fades with time
+
+
+class Relatives:
+    def __init__(self, intervals: Intervals, settings: Mapping[str, Any]) -> None:
+        self._intervals = intervals
+        self._young_until: float | None = None
+        self.links: list[Relative] = []
+        self.estimator = LinkEstimator(0)
+        self.detector = FailureDetector(self.links, self.estimator, intervals, settings)
+
+    def add(self, link: int, address: int) -> None:
+        self.links[link : link + 1] = [Relative(link, address)]
+        self.estimator.add(link)
+        self.detector.add(link)
+
+    def take(self, now: float, peer: Relative, status: Status) -> bool:
+        """Count a message, and keep it unless a newer one has overtaken it."""
+        watch = self.detector.links[peer.link]
+        lost = (status.sequence - peer.status.sequence - 1) % SEQUENCES
+        if lost >= _OVERTAKEN and now < watch.heard_at + self._intervals.keepalive:
+            if lost < SEQUENCES - 1:
+                self.estimator.reordered(peer.link)
+            return False
+        if self._young_until is None:  # the first message of all: is the first tree still growing?
+            with_the_rest = status.generation < RANKS and status.flags & MEANLESS
+            self._young_until = now + self._intervals.quiet if with_the_rest else now
+        # If so, all have just begun at 0, and a neighbour's first number shows what we missed.
+        was_away = watch.away and now >= self._young_until
+        self.estimator.count(peer.link, min(lost, status.sequence), was_away=was_away)
+        self.detector.heard(peer.link, now)
+        peer.status = status
+        return True
+
+    def watch(self, now: float, peer: Relative) -> None:
+        """Parent or child has shown that the link works."""
+        peer.up = True
+        self.detector.expect(now, peer.link, _promised(peer))
+
+    def release(self, peer: Relative) -> None:
+        peer.up, peer.report = False, None
+        self.detector.unwatch(peer.link)
+
+    def refresh(self, now: float) -> list[Relative]:
+        """Return those that are probably still there, and take the general loss from them."""
+        for peer in self.links:
+            if not peer.up:
+                self.detector.expire(now, peer.link, _promised(peer))
+        recent = [peer for peer in self.links if not self.detector.links[peer.link].away]
+        self.estimator.assess(peer.link for peer in recent)
+        return recent
+
+    def etx(self, peer: Relative) -> float:
+        """The tries that a message and its answer are expected to need."""
+        return max(peer.tries, 1 / self.estimator.quality(peer.link))
+
+
+def _promised(peer: Relative) -> float:
+    return float(2 ** (peer.status.promise / 3) / 1000)
