@@ -23,6 +23,7 @@ from hopnet.experiment.tracking import Tracker
 from hopnet.experiment.truth import GroundTruth
 from hopnet.network.faults import Event
 from hopnet.network.graph import Floats
+from hopnet.protocols.neighbours.discovery import MAX_NEIGHBOURS
 from hopnet.runtime.capture import Capture
 from hopnet.runtime.plan import NodePlan, Plan
 from hopnet.values import as_value
@@ -107,6 +108,11 @@ class Judge:
         if not (event.recorded and np.array_equal(before, self.targets)):
             self.agreed = None
 
+    def count_dropped(self, cause: str, total: int) -> None:
+        """A limit is listed only once it has been reached."""
+        if total or cause not in LIMITS:
+            self.dropped[cause] = total
+
     def track(self, seconds: float, changed: bool = True) -> None:
         """With `stop.after`: let the present errors stand for this much of the run."""
         if changed:
@@ -151,6 +157,8 @@ class Judge:
         status = status or ("converged" if done else "not-converged")
         if status == "not-converged" and self.events_to_come:
             cause += " before the last event"
+        if status == "not-converged":
+            cause = "; ".join([cause, *(LIMITS[key] for key in LIMITS if key in self.dropped)])
         whole_run = (now, int(self.transmissions.sum()))
         agreed = status == "converged" and self.experiment.after is None and self.agreed
         seconds, transmissions = agreed or whole_run
@@ -186,3 +194,10 @@ TIME_IS_UP = "the estimates were not within tolerance at the end (stop.after)"
 UNSETTLED = "the estimates were right at the end, but not every node was settled (stop.settled)"
 OVER_BUDGET = "the budget of transmissions was used up (stop.flood_budget)"
 WENT_SILENT = "the nodes fell silent with estimates that are not within tolerance of the mean"
+# The causes of dropped messages that no protocol can make up for, and what to tell the user.
+LIMITS = {
+    "table_full": f"a node's neighbour table was full, so it left some out: it can discover at "
+    f"most {MAX_NEIGHBOURS} neighbours, and has no such limit with topology.discover = false",
+    "too_long": "some datagrams were never sent, since one frame would take longer than the duty "
+    "cycle allows in a whole hour: raise radio.duty_cycle or lower radio.spreading_factor",
+}

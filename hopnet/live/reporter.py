@@ -21,7 +21,7 @@ class Reporter:
             self.sockets.capture = Capture()
             self.sockets.driver.tap = self.sockets.capture.hear
         self._vectors = bool(plan.columns)
-        self._told = dict.fromkeys(("injected", "kernel", "invalid", "deliveries"), 0)
+        self._told: dict[str, int] = {}
         self._kernel_drops, self._drops_read_at = 0, 0.0
         self._cpu = time.process_time()
 
@@ -35,13 +35,8 @@ class Reporter:
         report.estimates, report.terms = driver.read()
         report.calm, report.settled_at = driver.calm(), driver.settling.since
         report.capture = sockets.capture.take() if sockets.capture else None
-        counts = {
-            "injected": driver.delivery.lost,
-            "kernel": self._kernel_drops,
-            "invalid": driver.invalid,
-            "deliveries": driver.deliveries,
-        }
-        report.dropped = {name: count - self._told[name] for name, count in counts.items()}
+        counts = driver.dropped() | {"kernel": self._kernel_drops, "deliveries": driver.deliveries}
+        report.dropped = {name: count - self._told.get(name, 0) for name, count in counts.items()}
         report.deliveries, self._told = report.dropped.pop("deliveries"), counts
         report.cpu = time.process_time() - self._cpu
         self._cpu += report.cpu

@@ -20,6 +20,21 @@ JITTER_SHAPES: Mapping[str, Callable[[random.Random], float]] = {
 JITTER_REACH = {"uniform": 1.0, "normal": 3.0, "pareto": 5.0}
 
 
+def _pareto_shortfall(room: float) -> float:
+    edge = max(1.0, _TAIL_MEAN - room * _TAIL_SPREAD)
+    return (edge + math.pow(edge, 1 - _TAIL) / (_TAIL - 1) - _TAIL_MEAN) / _TAIL_SPREAD
+
+
+# By how much a draw of each shape falls below minus the argument, on average.
+_SHORTFALL: Mapping[str, Callable[[float], float]] = {
+    "uniform": lambda room: max(0.0, 1 - room) ** 2 / 4,
+    "normal": lambda room: (
+        math.exp(-room * room / 2) / math.sqrt(math.tau) - room * math.erfc(room / math.sqrt(2)) / 2
+    ),
+    "pareto": _pareto_shortfall,
+}
+
+
 @dataclass(frozen=True, slots=True)
 class Channel:
     """Independent loss and uniform jitter."""
@@ -38,6 +53,13 @@ class Channel:
         if self.duplicate and rng.random() < self.duplicate:
             return first, delay + jitter * (2.0 * rng.random() - 1.0)
         return (first,)
+
+    def mean_delay(self, shape: str) -> float:
+        """It is above `delay` where the jitter reaches below zero, since no copy arrives early."""
+        if not self.jitter:
+            return self.delay
+        room = self.delay / self.jitter
+        return self.delay + self.jitter * _SHORTFALL[shape](room)
 
 
 PERFECT = Channel(0.0, 0.0, 0.0, 0.0)

@@ -14,6 +14,8 @@ class Power(NamedTuple):
 
 
 _UNSTATED = Power(0.0, 0.0, 0.0)
+# The bytes that say which datagram a fragment belongs to, and where in it: 6LoWPAN's.
+_FIRST_FRAGMENT, _LATER_FRAGMENT = 4, 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +34,11 @@ class Radio:
 
     def frames(self, size: int) -> list[float]:
         """The time on air of each frame of a datagram of this many bytes."""
-        whole, rest = divmod(size, self.payload)
-        sizes = [self.payload] * whole + [rest] * (rest > 0)
+        if size <= self.payload:
+            return [self.frame_seconds(size)]
+        later = size - (self.payload - _FIRST_FRAGMENT)
+        whole, rest = divmod(later, self.payload - _LATER_FRAGMENT)
+        sizes = [self.payload] * (1 + whole) + [_LATER_FRAGMENT + rest] * (rest > 0)
         return [self.frame_seconds(each) for each in sizes]
 
 

@@ -17,15 +17,20 @@ class Fate(IntEnum):
     ARRIVED = 0
     LOST = 1  # to an injected fault
     COLLIDED = 2
-    # These two never left their sender, which stands for the receiver.
+    # These never wholly left their sender, which stands for the receiver.
     BUSY = 3
     QUEUE = 4
+    CUT = 5  # by its sender's crash
+    TOO_LONG = 6  # for the duty cycle
+    WAITING = 7  # when the run ended
 
 
 class Sent(NamedTuple):
-    at: float
+    at: float  # when it went on the air; or was handed to the radio, if it never `left`
     sender: int
     datagram: bytes
+    left: bool = True
+    cut_short: bool = False  # only a part of it left
 
 
 class Heard(NamedTuple):
@@ -45,12 +50,17 @@ class Capture:
         self._bytes = OVERHEAD  # the file's own header
         self._copies = 0
 
-    def send(self, now: float, sender: int, datagram: bytes) -> None:
+    def send(self, now: float, sender: int, datagram: bytes, left: bool = True) -> None:
         self._bytes += len(datagram) + OVERHEAD
         if self._bytes <= MAX_FILE:
-            self.sent.append(Sent(now, sender, datagram))
+            self.sent.append(Sent(now, sender, datagram, left))
         else:
             self.complete = False
+
+    def on_air(self, now: float, number: int) -> None:
+        """A radio has begun this datagram's first frame."""
+        if number < len(self.sent):
+            self.sent[number] = self.sent[number]._replace(at=now, left=True)
 
     def hear(
         self,
@@ -72,7 +82,13 @@ class Capture:
         self._keep(Heard(now, sender, datagram if number is None else number, copies))
 
     def unsent(self, now: float, number: int, sender: int, fate: Fate) -> None:
+        if number < len(self.sent) and self.sent[number].left and fate is not Fate.WAITING:
+            self.sent[number] = self.sent[number]._replace(cut_short=True)
         self._keep(Heard(now, sender, number, [(sender, now, fate)]))
+
+    def counts(self) -> dict[str, int | bool]:
+        """For the summary: what the file holds."""
+        return {"datagrams": sum(each.left for each in self.sent), "complete": self.complete}
 
     def take(self) -> "Capture":
         """Hand over what has come since the last call. It still counts towards the limits."""
@@ -83,7 +99,7 @@ class Capture:
 
     def extend(self, piece: "Capture") -> None:
         for sent in piece.sent:
-            self.send(*sent)
+            self.send(sent.at, sent.sender, sent.datagram)
         for heard in piece.heard:
             self._keep(heard)
         self.complete &= piece.complete

@@ -15,7 +15,7 @@ from hopnet import protocols
 from hopnet.errors import Refused, RunError
 from hopnet.network.faults import Event
 from hopnet.protocols.base import Message
-from hopnet.protocols.neighbours.discovery import Discovering
+from hopnet.protocols.neighbours.discovery import Discovering, TableFull
 from hopnet.runtime.agent import Agent
 from hopnet.runtime.delivery import Delivery, Fates
 from hopnet.runtime.plan import Plan
@@ -45,6 +45,7 @@ class Driver:
             node.address: Agent(node, plan.seed, self.medium.faults) for node in plan.nodes
         }
         self.deliveries = self.invalid = 0
+        self.table_full = 0  # those of the invalid that came from one neighbour too many
         self.delivery = Delivery()
         self.settling = Settling()
         self.tap: Tap | None = None
@@ -105,6 +106,11 @@ class Driver:
                 raise self._failure(agent, error) from error
         return self.estimates(), terms
 
+    def dropped(self) -> dict[str, int]:
+        """The copies that were lost or refused, by cause."""
+        full = self.table_full
+        return {"injected": self.delivery.lost, "invalid": self.invalid - full, "table_full": full}
+
     def calm(self) -> list[bool]:
         """Whether each node says that it is settled."""
         return [agent.running and agent.settled for agent in self.agents.values()]
@@ -116,10 +122,11 @@ class Driver:
         senders: Container[int],
         garbled: Container[int] = (),
         frames: int = 1,
+        absent: Container[int] = (),
     ) -> None:
         """Take a datagram that only `senders` may have sent. It misses receivers in `garbled`.
 
-        Each of its `frames` can be lost by itself.
+        Each of its `frames` can be lost by itself. The `absent` were not there to hear it.
         """
         decoded = self._codec.decode(datagram)
         if decoded is None or decoded[0] not in senders:
@@ -131,6 +138,8 @@ class Driver:
             if (hop := by_address.get(addressee)) is None:
                 return
             hops = [hop]
+        if absent:
+            hops = [hop for hop in hops if hop[0].address not in absent]
         if self.tap:
             fates: Fates = []
             hops = self.delivery.meet_faults(now, hops, message, garbled, frames, fates)
@@ -211,8 +220,9 @@ class Driver:
                     agent.receive(
                         agent.offset + agent.rate * now if agent.skewed else now, link, message
                     )
-                except Refused:
+                except Refused as refusal:
                     self.invalid += 1
+                    self.table_full += isinstance(refusal, TableFull)
                     continue
                 protocol = agent.protocol
                 if protocol.outbox:

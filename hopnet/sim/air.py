@@ -53,6 +53,13 @@ class Air:
             until[node] = end
             last[node] = garbled
 
+    def clear(self, nodes: Iterable[int], now: float) -> None:
+        """End here and now whatever these nodes have in range."""
+        for node in nodes:
+            if self.busy_until[node] > now:
+                self.busy_seconds[node] -= self.busy_until[node] - now
+                self.busy_until[node] = now
+
     def _carries(self, sender: int, receiver: int) -> bool:
         medium = self._driver.medium
         channel = medium.channel(sender, receiver)

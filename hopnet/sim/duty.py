@@ -21,6 +21,10 @@ class DutyCycle:
         self._recent: deque[tuple[float, float]] = deque()  # each frame's end and length
         self._used = 0.0  # the sum of those lengths
 
+    def allows(self, seconds: float) -> bool:
+        """Whether a frame of this length fits even an hour that holds no other."""
+        return seconds <= self._share * _HOUR
+
     def earliest(self, now: float, seconds: float) -> float:
         """When a frame of this length may begin."""
         begin, used = max(now, self._silent_until), self._used + seconds

@@ -4,13 +4,13 @@ A frame waits for the radio to be free, backs off and listens if the radio sense
 is sent. A datagram arrives with the end of its last frame, and is given up with any one of them.
 Nothing is acknowledged or repeated: that is the protocol's affair.
 
-A crash empties the queue and spoils the frame on the air. A pause lets that frame end, and holds
-the rest.
+A crash empties the queue and cuts short the frame on the air. A pause lets that frame end, and
+holds the rest. A node gets only a datagram that it has been there for from the beginning.
 """
 
 import random
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from heapq import heappop, heappush
 
 import numpy as np
@@ -32,13 +32,24 @@ _UNIT, _LISTEN, _TURN_ROUND = 320e-6, 128e-6, 192e-6
 class Packet:
     """A datagram that a radio has taken on."""
 
-    __slots__ = ("datagram", "end", "frames", "garbled", "number", "sender", "sent", "tries")
+    __slots__ = (
+        "datagram",
+        "end",
+        "frames",
+        "garbled",
+        "missed",
+        "number",
+        "sender",
+        "sent",
+        "tries",
+    )
 
     def __init__(self, number: int, sender: int, datagram: bytes, frames: list[float]) -> None:
         self.number, self.sender, self.datagram, self.frames = number, sender, datagram, frames
         self.sent = self.tries = 0  # frames that have ended, and busy tries for the next
         self.end = -1.0  # of its newest frame
-        self.garbled: set[int] = set()
+        self.garbled: set[int] = set()  # the nodes at which it met another frame
+        self.missed: Set[int] = frozenset()  # and those that came within reach after it began
 
 
 # The next thing to do for a packet. It is true if that has now arrived.
@@ -51,7 +62,7 @@ class Mac:
     ) -> None:
         size = experiment.graph.size
         self.agenda: list[tuple[float, int, _Step, Packet]] = []  # a heap
-        self.given_up = self.unqueued = 0
+        self.given_up = self.unqueued = self.too_long = 0
         self._radio, self._driver, self._capture = radio, driver, capture
         self._air = Air(experiment.graph.neighbours, driver)
         self._rng = random.Random(f"{experiment.seed}/radio")
@@ -68,10 +79,15 @@ class Mac:
     def send(self, now: float, number: int, sender: int, datagram: bytes) -> None:
         queue = self._queues[sender]
         if len(queue) >= self._radio.queue:
-            self._unqueue(now, number, sender)
+            self.unqueued += 1
+            self._note(now, number, sender, Fate.QUEUE)
             return
         if (frames := self._frames_by_size.get(size := len(datagram))) is None:
             self._frames_by_size[size] = frames = self._radio.frames(size)
+        if self._duty and not self._duty[sender].allows(frames[0]):
+            self.too_long += 1
+            self._note(now, number, sender, Fate.TOO_LONG)
+            return
         queue.append(packet := Packet(number, sender, datagram, frames))
         if len(queue) == 1:
             self._contend(now, packet)
@@ -90,17 +106,31 @@ class Mac:
         if event.action in ("reading", "readings"):
             self._driver.apply(now, event)
             return
+        # Every frame on the air ends here, and goes on wherever it reaches after the event.
+        air = self._air
+        begun = {p: {*air.reach(p.sender)} for *_, p in self.agenda if p.end >= 0}
+        for nodes in begun.values():
+            air.clear(nodes, now)
         if event.action in TRANSITIONS:
             self._switch(now, event.nodes[0], event.action)
-        air = self._air
-        flying = [(p, air.reach(p.sender)) for *_, p in self.agenda if p.end > now]
         self._driver.apply(now, event)
         air.forget(event.nodes if event.action.startswith("link") else None)
-        for packet, before in flying:
-            air.fill({*air.reach(packet.sender)} - {*before}, now, packet.end, packet.garbled)
+        reborn = {*event.nodes} if event.action == "restart" else set()
+        for packet, before in begun.items():
+            if packet in self._queues[packet.sender]:  # or that has crashed
+                reach = air.reach(packet.sender)
+                packet.missed |= {*reach} - before | reborn
+                if packet.end > now:
+                    air.fill(reach, now, packet.end, packet.garbled)
+
+    def stop(self, now: float) -> None:
+        """The run is over."""
+        for queue in self._queues if self._capture else ():
+            for packet in queue:
+                self._note(now, packet.number, packet.sender, Fate.WAITING)
 
     def use(self, now: float) -> RadioUse:
-        """What each radio has done until now. A frame counts whole from its beginning."""
+        """What each radio has done until now. A frame that is on the air counts whole."""
         power, airtime = self._radio.power, np.array(self._airtime)
         busy, off = np.array(self._air.busy_seconds), self._off_seconds.copy()
         for node, since in self._off_since.items():
@@ -122,16 +152,19 @@ class Mac:
         if action in ("crash", "restart"):
             self._held.discard(node)
             self.agenda[:] = sorted(entry for entry in self.agenda if entry[3].sender != node)
+            self.unqueued += len(queue)
             while queue:
-                self._unqueue(now, queue.popleft().number, node)
+                packet = queue.popleft()
+                self._airtime[node] -= max(0.0, packet.end - now)
+                self._note(now, packet.number, node, Fate.CUT if packet.end >= 0 else Fate.QUEUE)
+            self._free_at[node] = now
         elif action == "resume" and node in self._held:
             self._held.remove(node)
             self._contend(now, queue[0])
 
-    def _unqueue(self, now: float, number: int, sender: int) -> None:
-        self.unqueued += 1
+    def _note(self, now: float, number: int, sender: int, fate: Fate) -> None:
         if self._capture:
-            self._capture.unsent(now, number, sender, Fate.QUEUE)
+            self._capture.unsent(now, number, sender, fate)
 
     def _contend(self, now: float, packet: Packet) -> None:
         """Set out to send the packet's next frame."""
@@ -161,8 +194,7 @@ class Mac:
             self._back_off(now, packet)
         else:
             self.given_up += 1
-            if self._capture:
-                self._capture.unsent(now, packet.number, packet.sender, Fate.BUSY)
+            self._note(now, packet.number, packet.sender, Fate.BUSY)
             self._next(now, packet.sender)
 
     def _begin(self, now: float, packet: Packet) -> None:
@@ -170,6 +202,8 @@ class Mac:
         if sender in self._off_since:
             self._held.add(sender)
             return
+        if self._capture and not packet.sent:
+            self._capture.on_air(now, packet.number)
         packet.end = end = now + seconds
         self._frames[sender] += 1
         self._airtime[sender] += seconds

@@ -69,12 +69,20 @@ class Simulator:
             event = None
         if mac and (packet := mac.work(last)):
             self.now = packet.end
-            self._deliver(
-                packet.number, packet.sender, packet.datagram, packet.garbled, packet.sent
+            self._tap(packet.number, packet.garbled)
+            driver.deliver(
+                self.now,
+                packet.datagram,
+                (packet.sender,),
+                packet.garbled,
+                packet.sent,
+                packet.missed,
             )
         elif self._at_once and self._at_once[0][0] <= last:
             _, number, sender, datagram = self._at_once.popleft()
-            self._deliver(number, sender, datagram, (), 1)
+            if self._capture:
+                self._tap(number, ())
+            driver.deliver(self.now, datagram, (sender,))
         elif event:
             self._apply(event)
         elif due > until or due == math.inf:
@@ -101,12 +109,9 @@ class Simulator:
             self._sample_at = 0
         self._event = next(self._timeline, None)
 
-    def _deliver(
-        self, number: int, sender: int, datagram: bytes, garbled: Container[int], frames: int
-    ) -> None:
+    def _tap(self, number: int, garbled: Container[int]) -> None:
         if self._capture:
             self.driver.tap = partial(self._capture.hear, number=number, garbled=garbled)
-        self.driver.deliver(self.now, datagram, (sender,), garbled, frames)
 
     def _note_settling(self) -> None:
         self._settled_at = at = self.driver.settling.since
@@ -117,13 +122,17 @@ class Simulator:
         judge, driver = self.judge, self.driver
         judge.estimates[:], judge.terms[:] = driver.read()
         judge.transmissions[:], judge.datagrams[:], judge.bytes[:] = zip(*self._sent, strict=True)
-        judge.dropped.update(injected=driver.delivery.lost, invalid=driver.invalid)
-        if self._mac and self.experiment.radio:
-            judge.dropped["injected"] -= driver.delivery.garbled
-            judge.dropped.update(collided=driver.delivery.garbled, queue=self._mac.unqueued)
+        dropped, mac, garbled = driver.dropped(), self._mac, driver.delivery.garbled
+        if mac and self.experiment.radio:
+            dropped["injected"] -= garbled
+            dropped.update(collided=garbled, queue=mac.unqueued, too_long=mac.too_long)
+        for cause, total in dropped.items():
+            judge.count_dropped(cause, total)
 
     def finish(self) -> None:
         """Give the judge all that its verdict needs."""
+        if self._mac:
+            self._mac.stop(self.now)
         self.read()
         self.judge.sample(self.now)
         self._read_for_display()
@@ -242,7 +251,7 @@ class Simulator:
         number, self.datagrams = self.datagrams, self.datagrams + 1
         self.bytes += len(datagram)
         if self._capture:
-            self._capture.send(now, sender, datagram)
+            self._capture.send(now, sender, datagram, left=not self._mac)
         if self._mac:
             self._mac.send(now, number, sender, datagram)
         else:

@@ -63,7 +63,7 @@ class Monitor:
     def take(self, worker: int, report: Report) -> None:
         judge = self.judge
         for cause, count in report.dropped.items():
-            judge.dropped[cause] += count
+            judge.count_dropped(cause, judge.dropped.get(cause, 0) + count)
         self.deliveries += report.deliveries
         self.cpu += report.cpu
         if report.sent or report.done or report.unlisted or not report.idle:

@@ -6,6 +6,9 @@ const FATES = [
   { word: "collided", colour: "collided" },
   { word: "given up as busy", colour: "event", unsent: true },
   { word: "dropped from the queue", colour: "event", unsent: true },
+  { word: "cut short by a crash", colour: "event", unsent: true },
+  { word: "too long for the duty cycle", colour: "event", unsent: true },
+  { word: "still with the radio at the end", colour: "event", unsent: true },
 ];
 const MAX_LANES = 40;
 const MAX_LINES = 600; // copies in view that are joined to their sending

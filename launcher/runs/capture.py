@@ -44,14 +44,17 @@ class Timeline(NamedTuple):
 
 
 def save_capture(folder: Path, capture: Capture, ids: list[str], shapes: Shapes) -> None:
-    sent = sorted(capture.sent, key=lambda each: each.at)  # workers report out of step
+    # Workers report out of step, and radios wait their turn.
+    order = sorted(range(len(capture.sent)), key=lambda number: capture.sent[number].at)
+    sent = [capture.sent[number] for number in order]
     names = [printable(name if len(name) <= 40 else name[:39] + "…") for name in ids]
     with replacing(folder / "capture.pcapng") as partial, partial.open("wb") as file:
         file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
         file.write(_block(_INTERFACE, struct.pack("<HHI", _RAW_IPV4, 0, 0)))
-        file.writelines(_packet(each, _comment(each, names, shapes)) for each in sent)
+        file.writelines(_packet(each, _comment(each, names, shapes)) for each in sent if each.left)
     with replacing(folder / "capture.npz") as partial, partial.open("wb") as file:
-        np.savez_compressed(file, **_timeline(sent, capture, names, shapes)._asdict())
+        timeline = _timeline(sent, np.argsort(order).tolist(), capture, names, shapes)
+        np.savez_compressed(file, **timeline._asdict())
 
 
 def restore_timeline(arrays: Mapping[str, Any], size: int) -> Timeline:
@@ -68,7 +71,8 @@ def restore_timeline(arrays: Mapping[str, Any], size: int) -> Timeline:
 def _comment(sent: Sent, names: list[str], shapes: Shapes) -> bytes:
     _, to, message = unchecked(sent.datagram)  # a capture also shows what receivers refuse
     said = describe(shapes, message)
-    text = f"from {names[sent.sender]} to {'all' if to is None else names[to]}: {said}"
+    whom = ("all" if to is None else names[to]) + ", cut short" * sent.cut_short
+    text = f"from {names[sent.sender]} to {whom}: {said}"
     whole = printable(text[: _MAX_COMMENT + 1]).encode()
     if len(whole) <= _MAX_COMMENT:
         return whole
@@ -96,9 +100,12 @@ def _packet(sent: Sent, comment: bytes) -> bytes:
     return _block(_PACKET, head + _padded(packet) + options)
 
 
-def _timeline(sent: list[Sent], capture: Capture, names: list[str], shapes: Shapes) -> Timeline:
+def _timeline(
+    sent: list[Sent], places: list[int], capture: Capture, names: list[str], shapes: Shapes
+) -> Timeline:
+    """`places` says where in `sent` each of the capture's datagrams stands."""
     shown = [each for each in sent[:MAX_TIMELINE] if each.at < capture.heard_until]
-    copies = np.array(sorted(_copies(sent, capture, len(shown)))).reshape(-1, 4)
+    copies = np.array(sorted(_copies(sent, places, capture, len(shown)))).reshape(-1, 4)
     datagrams, receivers, _, fates = copies.T.astype(np.int64)
     return Timeline(
         np.array([each.at for each in shown], dtype=np.float64),
@@ -113,14 +120,14 @@ def _timeline(sent: list[Sent], capture: Capture, names: list[str], shapes: Shap
 
 
 def _copies(
-    sent: list[Sent], capture: Capture, shown: int
+    sent: list[Sent], places: list[int], capture: Capture, shown: int
 ) -> Iterator[tuple[int, int, float, int]]:
     alike: dict[bytes, list[int]] = {}  # a datagram's bytes name its sender too
     for number, each in enumerate(sent):
         alike.setdefault(each.datagram, []).append(number)
     for heard in capture.heard:
         if isinstance(heard.datagram, int):
-            number = heard.datagram
+            number = places[heard.datagram] if heard.datagram < len(places) else shown
         else:
             numbers = alike.get(heard.datagram, [])
             newest = bisect_right(numbers, heard.at, key=lambda each: sent[each].at) - 1

@@ -13,6 +13,10 @@ from hopnet.values import Value
 MAX_NEIGHBOURS = 200
 
 
+class TableFull(Refused):
+    """A stranger has spoken, and the node has no room for another neighbour."""
+
+
 class Discovering(Protocol):
     """With `topology.discover`, `discovers` is true and `neighbours` starts empty.
 
@@ -59,7 +63,7 @@ class Discovering(Protocol):
         link = self._known.get(address)
         if link is None:
             if len(self._known) >= MAX_NEIGHBOURS:
-                raise Refused(f"this node already has the most neighbours, {MAX_NEIGHBOURS}")
+                raise TableFull(f"this node already has the most neighbours, {MAX_NEIGHBOURS}")
             link = heappop(self._free) if self._free else len(self.neighbours)
             self._known[address], self.neighbours[link : link + 1] = link, [address]
             self.met(now, link)

@@ -1,6 +1,7 @@
 """Loss, bursts and jitter as a receiver measures them."""
 
 import math
+import random
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy import stats
 
 from hopnet import InputError
+from hopnet.network.channel import JITTER_SHAPES, Channel, ShapedChannel
 from hopnet.sim import Simulator
 from tests.support import experiment
 
@@ -88,3 +90,12 @@ def test_a_network_event_changes_what_it_names_from_then_on():
 def test_what_cannot_be_is_refused(tables, cause):
     with pytest.raises(InputError, match=cause):
         experiment(**tables)
+
+
+@pytest.mark.parametrize("shape", JITTER_SHAPES)
+@pytest.mark.parametrize("delay", [0, 1, 3, 20])
+def test_the_mean_delay_is_that_of_clipped_draws(shape, delay):
+    channel, rng = Channel(delay, 5, 0, 0), random.Random(1)
+    shaped = ShapedChannel(channel, 0, shape)
+    drawn = [max(0, shaped.draw(rng)[0]) for _ in range(20_000)]
+    assert channel.mean_delay(shape) == pytest.approx(sum(drawn) / len(drawn), abs=0.1)

@@ -71,10 +71,13 @@ def test_lora_time_on_air(factor, seconds):
     assert run.times[1] == [1 + seconds]
 
 
-@pytest.mark.parametrize(("size", "frames"), [(40, 1), (116, 1), (117, 2), (1000, 9)])
-def test_a_long_datagram_goes_as_several_frames(size, frames):
+@pytest.mark.parametrize(
+    ("size", "frames", "headers"),
+    [(40, 1, 0), (116, 1, 0), (117, 2, 9), (223, 2, 9), (224, 3, 14), (1000, 9, 44)],
+)
+def test_a_long_datagram_goes_as_fragments_with_headers(size, frames, headers):
     run = Played({0: [(1, size)]}, radio=IEEE)
-    airtime = (size + 17 * frames) * 32e-6
+    airtime = (size + headers + 17 * frames) * 32e-6
     assert (run.radio["frames"], run.radio["airtime"]) == (frames, pytest.approx(airtime))
     least = airtime + frames * 320e-6 + (frames - 1) * 640e-6
     assert least - 1e-9 < run.times[1][0] - 1 < least + frames * 7 * 320e-6 + 1e-9
@@ -175,6 +178,47 @@ def test_a_crash_empties_the_queue_and_a_pause_holds_it():
     assert (paused.times[1], paused.dropped["queue"]) == (pytest.approx(expected), 0)
 
 
+def test_a_crash_cuts_a_frame_short():
+    """The frame would last 1.97 s. Node 2's begins in that time, and nothing is in its way."""
+    radio = LORA | {"spreading_factor": 12, "volts": 2, "send_ma": 100, "receive_ma": 10}
+    event = [{"at": 1.25, "action": "crash", "node": 0}]
+    run = Played({0: [(1, 38)], 2: [(2, 38)]}, 3, radio=radio, event=event)
+    use, whole = run.outcome.radio, 1.974272
+    assert (run.senders[1], run.dropped["collided"]) == ([2], 0)
+    assert use.airtime == pytest.approx([0.25, 0, whole])
+    assert use.joules == pytest.approx([0.05, 0.02 * (0.25 + whole), 0.2 * whole])
+    assert use.listening_joules[:2] == pytest.approx([0.02, 0.02 * (9.75 - whole)])
+
+
+def test_what_met_a_frame_before_the_crash_stays_lost_and_spoils_the_next():
+    radio, event = LORA | {"spreading_factor": 12}, [{"at": 1.5, "action": "crash", "node": 1}]
+    script = {1: [(1.2, 200)], 2: [(1, 38)], 3: [(2.5, 38), (5, 38)]}
+    assert Played(script, 4, "star", radio=radio, event=event).times[0] == [5 + 1.974272]
+
+
+@pytest.mark.parametrize(
+    ("stop", "start"),
+    [
+        ({"action": "crash", "node": 1}, {"action": "restart", "node": 1}),
+        ({"action": "partition", "nodes": [1]}, {"action": "heal"}),
+    ],
+    ids=["crash", "partition"],
+)
+def test_a_receiver_that_is_away_for_part_of_a_frame_neither_gets_nor_pays_for_it(stop, start):
+    radio = LORA | {"spreading_factor": 12, "volts": 1, "receive_ma": 1000}
+    run = Played({0: [(1, 38)]}, radio=radio, event=[{"at": 1.5, **stop}, {"at": 2.5, **start}])
+    assert (run.times[1], sum(run.dropped.values())) == ([], 0)
+    assert run.outcome.radio.joules[1] == pytest.approx(0.974272)
+
+
+def test_a_frame_longer_than_an_hours_allowance_is_never_sent_and_the_cause_says_so():
+    radio = {"kind": "lora", "spreading_factor": 12, "duty_cycle": 0.001}
+    run = Played({0: [(1, 230), (2, 38)]}, radio=radio)
+    assert (run.radio["airtime"], run.times[1]) == (1.974272, [2 + 1.974272])
+    assert run.dropped["too_long"] == 1
+    assert "raise radio.duty_cycle" in run.outcome.cause
+
+
 def test_a_paused_node_that_was_backing_off_sends_on_resuming():
     event = [{"at": 1.0001, "action": "pause", "node": 0}, {"at": 5, "action": "resume", "node": 0}]
     assert Played({0: [(1, 40)]}, radio=IEEE, event=event).times[1] == [pytest.approx(5, abs=0.01)]
@@ -221,12 +265,9 @@ def test_energy_is_power_times_the_time_in_each_state():
 def test_airtime_is_the_sum_over_the_captured_datagrams():
     made = experiment(protocol={"name": "tree"}, radio=IEEE, stop={"after": 60})
     outcome = simulate(replace(made, capture=True, traced=False))
-    unsent = {
-        heard.datagram for heard in outcome.capture.heard if heard.copies[0][0] == heard.sender
-    }
     airtime = np.zeros(100)
-    for number, (_, sender, datagram) in enumerate(outcome.capture.sent):
-        airtime[sender] += (len(datagram) + 17) * 32e-6 * (number not in unsent)
+    for sent in outcome.capture.sent:
+        airtime[sent.sender] += (len(sent.datagram) + 17) * 32e-6 * sent.left
     assert outcome.radio.airtime == pytest.approx(airtime)
     heard = [airtime[others].sum() for others in made.graph.neighbours]
     most = 3 * (0.0174 * airtime + 0.0188 * np.array(heard))  # were no two frames to overlap

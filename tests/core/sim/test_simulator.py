@@ -119,3 +119,11 @@ def test_epsilon_is_what_keeps_messages_from_colliding():
         return outcome.dropped["injected"] / outcome.node_datagrams.sum()
 
     assert collided(0.001) > 1.5 * collided(0.2) > 0
+
+
+def test_a_full_neighbour_table_is_named_as_the_cause():
+    star = {"kind": "star", "nodes": 203, "discover": True}
+    outcome = sim(protocol={"name": "healing-tree"}, topology=star, stop={"after": 3})
+    assert outcome.status == "not-converged"
+    assert "neighbour table was full" in outcome.cause
+    assert outcome.dropped["table_full"] > outcome.dropped["invalid"] == 0

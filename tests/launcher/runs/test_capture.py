@@ -85,11 +85,48 @@ def test_a_capture_changes_nothing_and_its_fates_add_up(tmp_path):
     timeline, dropped = stored.timeline, outcome.dropped
     counts = Counter(timeline.copy_fates.tolist())
     expected = [dropped["injected"], dropped["collided"], outcome.radio.busy, dropped["queue"]]
-    assert [counts[fate] for fate in Fate][1:] == expected
+    assert [counts[fate] for fate in Fate][1:5] == expected
     assert min(expected) > 0
     arrived = timeline.copy_fates == Fate.ARRIVED
     waits = timeline.copy_seconds - timeline.seconds[timeline.copy_datagrams]
-    assert waits[arrived].min() > 45 * 32e-6
+    assert waits[arrived] == pytest.approx(45 * 32e-6)
+
+
+class Hasty(Protocol):
+    """Node 0 hands its radio a numbered datagram each second."""
+
+    shapes = {0: (int,)}
+
+    def start(self, now):
+        self.deadline = 0.5 if self.address == 0 else self.deadline
+
+    def timer(self, now):
+        self.send(0, int(now))
+        self.deadline = now + 1
+
+
+@needs_tshark
+def test_a_capture_holds_what_was_on_the_air_at_its_time(tmp_path):
+    """A frame takes 1.155072 s, and a silence as long follows, with up to a tenth more."""
+    radio = {"kind": "lora", "spreading_factor": 12, "duty_cycle": 0.5, "queue": 2}
+    event = [{"at": at, "action": do, "node": 0} for at, do in ((5.5, "crash"), (6, "restart"))]
+    tables = {"topology": {"kind": "path", "nodes": 2}, "stop": {"after": 7.2}, "event": event}
+    run = experiment(protocol={"name": f"{__name__}:Hasty"}, radio=radio, **tables)
+    folder = save(tmp_path, run := replace(run, capture=True), simulate(run))
+    times, comments, _ = zip(*packets(folder), strict=True)
+    assert [comment.partition(" to ")[2] for comment in comments] == [
+        "all: kind 0 [0]",
+        "all: kind 0 [1]",
+        "all, cut short: kind 0 [2]",
+    ]
+    assert times[0] == 0.5
+    assert np.diff(times) == pytest.approx([2.05 * 1.155072] * 2, abs=0.058)
+    timeline = load(folder).timeline
+    fates = Counter(map(Fate, timeline.copy_fates))
+    assert fates == {Fate.ARRIVED: 2, Fate.CUT: 1, Fate.QUEUE: 2, Fate.WAITING: 2}
+    arrived = timeline.copy_fates == Fate.ARRIVED
+    waits = timeline.copy_seconds - timeline.seconds[timeline.copy_datagrams]
+    assert waits[arrived] == pytest.approx(1.155072)
 
 
 def test_a_capture_stops_at_its_limit_and_says_so(tmp_path, monkeypatch):
