@@ -4,7 +4,7 @@ Each is loaded on first use. Workers and every pytest session import this packag
 cannot answer Ctrl-C until it has been imported.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ result as it arrives, and `means` and `plots` sum them up.
 """
 
 import sys
+from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 from rich.console import Console
 
+from hopnet import __version__
 from hopnet.errors import RunError, explain
 from launcher.scenario.machine import cores
 from launcher.sweep import dask, pool
@@ -21,7 +23,7 @@ from launcher.sweep.job import Result
 from launcher.sweep.means import show, summarise
 from launcher.sweep.plan import Plan, read_plan
 
-__all__ = ["carry_out", "run_sweep", "show"]
+__all__ = ["carry_out", "releases", "run_sweep", "show"]
 
 
 def run_sweep(
@@ -38,7 +40,7 @@ def run_sweep(
     with redirect_stdout(sys.stderr):  # a user's protocol may print
         plan = read_plan(path)
         where = out or Path("sweeps") / f"{path.stem}-{plan.fingerprint[:8]}"
-        with carry_out(plan, where, console, scheduler, workers) as (_, rows):
+        with carry_out(plan, where, console, scheduler, workers) as (results, rows):
             from launcher.sweep.plots import draw
 
             plots = draw(plan, rows, where)
@@ -47,6 +49,7 @@ def run_sweep(
         "folder": str(where),
         "keys": list(plan.axes),
         "plots": plots,
+        "releases": releases(results),
         "rows": rows,
     }
 
@@ -67,9 +70,28 @@ def carry_out(
             _complete(plan, folder, scheduler, workers or cores(), console)
             rows = summarise(plan, folder.results)
             folder.finish(rows)
+            _warn_of_releases(folder, console)
             yield folder.results, rows
     except OSError as error:
         raise RunError(explain(error)) from None
+
+
+def releases(results: dict[int, Result]) -> dict[str, int]:
+    """How many runs each release of hopnet made."""
+    return dict(sorted(Counter(result.release for result in results.values()).items()))
+
+
+def _warn_of_releases(folder: Folder, console: Console) -> None:
+    counts = releases(folder.results)
+    if counts.keys() - {__version__}:
+        made = " and ".join(f"{count:,} by release {name}" for name, count in counts.items())
+        mixed = "; the means mix them, and runs.csv names each run's" * (len(counts) > 1)
+        say(
+            console,
+            f"Warning: this is hopnet {__version__}, but the runs in {folder.path} were made {made}"
+            f"{mixed}. Counts differ between releases; for fresh ones, choose another folder "
+            "with --out",
+        )
 
 
 def _complete(

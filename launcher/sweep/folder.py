@@ -1,7 +1,8 @@
 """A sweep's folder. runs.csv is both the result and the record from which a sweep resumes.
 
 Each run is appended as one line when it ends, so a kill can tear only the last line, and a line
-counts only with its line break.
+counts only with its line break. sweep.json names the release that began the folder. Once another
+has added a run, runs.csv has a last column that names each run's.
 """
 
 import csv
@@ -14,6 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from hopnet import __version__
 from hopnet.errors import InputError, explain
 from launcher.escaping import original_cell, printable, safe_cell
 from launcher.sweep.job import Result
@@ -21,7 +23,8 @@ from launcher.sweep.plan import Plan, label
 
 FORMAT = 1
 _MANIFEST, _RUNS, _MEANS = "sweep.json", "runs.csv", "means.csv"
-_MEASURES = Result._fields[1:-1]
+_MEASURES = Result._fields[1 : Result._fields.index("extras")]
+_RELEASE = "release"
 _ELSEWHERE = "choose another folder with --out"
 
 
@@ -50,6 +53,7 @@ class Folder:
         # A swept seed shows in the `seed` column, which every run has.
         self._keys = [key for key in plan.axes if key != "seed"]
         self._header = ["run", *self._keys, "repeat", "seed", *_MEASURES, *plan.extras]
+        self._release, self._mixed = __version__, False
         self.notes: list[str] = []
         self.results: dict[int, Result] = {}
         with ExitStack() as stack:
@@ -61,7 +65,6 @@ class Folder:
                 self._claim()
                 self._load()
                 self._write_runs()
-                self._journal = stack.enter_context(open(path / _RUNS, "ab"))
             except BlockingIOError:
                 raise InputError(
                     f"{path}: a sweep is running here; wait, or {_ELSEWHERE}"
@@ -74,8 +77,11 @@ class Folder:
             self.close = stack.pop_all().close
 
     def add(self, result: Result) -> None:
-        self._journal.write(_lines([self._row(result)]))
-        self._journal.flush()
+        if result.release != self._release and not self._mixed:
+            self._mixed = True
+            self._write_runs()
+        with open(self.path / _RUNS, "ab") as journal:
+            journal.write(_lines([self._row(result)]))
         self.results[result.run] = result
 
     def finish(self, means: list[dict[str, Any]]) -> None:
@@ -91,6 +97,7 @@ class Folder:
                     raise InputError(f"{self.path / name} is not from this sweep; {_ELSEWHERE}")
             content = {
                 "format": FORMAT,
+                _RELEASE: __version__,
                 "fingerprint": plan.fingerprint,
                 "repeats": plan.repeats,
                 "axes": plan.axes,
@@ -111,7 +118,10 @@ class Folder:
                 f"differ); {_ELSEWHERE}"
             )
         then = found.get("code")
-        if not isinstance(then, list):  # an earlier version kept no such record
+        # Release 0.1 kept no record of code. 0.2 added one, also to a folder that it resumed.
+        unnamed = "0.2.0 or earlier" if isinstance(then, list) else "0.1.0"
+        self._release = str(found.setdefault(_RELEASE, unnamed))
+        if not isinstance(then, list):
             self.notes += [
                 f"{self.path} has no record of {file}, which is taken to be unchanged"
                 for file, _ in plan.checksums()
@@ -137,7 +147,8 @@ class Folder:
             try:
                 cells = next(csv.reader([line.decode("utf-8-sig")]), [])
                 if number == 1:
-                    if list(map(original_cell, cells)) != self._header:
+                    self._mixed = cells[len(self._header) :] == [_RELEASE]
+                    if list(map(original_cell, cells)) != self._columns():
                         raise ValueError
                 elif cells and (result := self._parse(cells)):
                     self.results[result.run] = result
@@ -148,7 +159,7 @@ class Folder:
                 ) from None
 
     def _parse(self, cells: list[str]) -> Result | None:
-        row = dict(zip(self._header, cells, strict=True))
+        row = dict(zip(self._columns(), cells, strict=True))
         if row["status"] == "failed":
             return None
         result = Result(
@@ -163,6 +174,7 @@ class Folder:
             links=int(row["links"]),
             cause=original_cell(row["cause"]),
             extras={key: _number(row[key]) for key in self._plan.extras},
+            release=original_cell(row.get(_RELEASE, self._release)),
         )
         if not (
             0 <= result.run < self._plan.runs
@@ -173,15 +185,18 @@ class Folder:
             raise ValueError
         return result
 
+    def _columns(self) -> list[str]:
+        return self._header + [_RELEASE] * self._mixed
+
     def _row(self, result: Result) -> list[object]:
         repeat, point = self._plan.locate(result.run)
         swept = (self._plan.points[point][key] for key in self._keys)
-        measured = map(result.measure, (*_MEASURES, *self._plan.extras))
+        measured = map(result.measure, (*_MEASURES, *self._plan.extras, *[_RELEASE] * self._mixed))
         return [result.run, *swept, repeat, self._plan.seed(result.run), *measured]
 
     def _write_runs(self) -> None:
         rows = (self._row(self.results[run]) for run in sorted(self.results))
-        self._replace(_RUNS, _lines([self._header, *rows]))
+        self._replace(_RUNS, _lines([self._columns(), *rows]))
 
     def _replace(self, name: str, content: bytes) -> None:
         draft = self.path / f".{name}.part"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from hopnet import __version__
 from hopnet.errors import InputError, RunError
 from hopnet.experiment import Experiment
 from hopnet.experiment.outcome import Outcome
@@ -52,6 +53,7 @@ class Result(NamedTuple):
     links: int | None = None
     cause: str = ""
     extras: Mapping[str, float | None] = {}
+    release: str = __version__  # of the hopnet that made the run
 
     def measure(self, column: str) -> Any:
         return getattr(self, column) if column in self._fields else self.extras.get(column)

@@ -2,8 +2,10 @@
 
 import json
 import shutil
+from collections import Counter
 from pathlib import Path
 
+from hopnet import __version__
 from tests.compatibility.stored import document, table
 
 MARK = 123456789
@@ -45,3 +47,11 @@ def test_a_comparison_resumes_and_draws_the_stored_curves(hopnet):
     assert_kept(before, after)
     assert rows["healing-tree"]["mean_bytes"] == (MARK + int(before[2]["bytes"])) / 2
     assert json.dumps(curve, separators=(",", ":")) in (folder / "compare.html").read_text()
+
+
+def test_runs_of_another_release_are_named_and_never_pass_for_fresh(hopnet):
+    (folder,) = Path(shutil.move("made/sweeps", ".")).iterdir()
+    counts = {"0.2.0 or earlier": 5, __version__: 3}
+    for _ in range(2):
+        assert json.loads(hopnet("sweep grid.toml --json"))["releases"] == counts
+        assert Counter(row["release"] for row in table(folder / "runs.csv")) == counts

@@ -329,3 +329,18 @@ def test_serial_parallel_and_dask_write_the_same_files(tmp_path):
 def test_a_bad_scheduler_address_is_bad_input(tmp_path, address):
     with pytest.raises(InputError, match="--scheduler"):
         sweep(tmp_path, scheduler=address)
+
+
+@pytest.mark.parametrize("kept", [5, 12], ids=["half done", "finished"])
+def test_a_folder_of_another_release_gets_a_warning(tmp_path, kept):
+    def said():
+        console = Console(file=io.StringIO())
+        run_sweep(write(tmp_path, GRID), tmp_path / "out", None, console, workers=1)
+        return console.file.getvalue()
+
+    assert "Warning" not in said()
+    manifest, runs = tmp_path / "out/sweep.json", tmp_path / "out/runs.csv"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"release": "0.2.7"}))
+    runs.write_text("".join(runs.read_text().splitlines(keepends=True)[: 1 + kept]))
+    assert f"were made {kept} by release 0.2.7" in (text := said())
+    assert ("the means mix them" in text) == (kept < 12)
