@@ -29,6 +29,7 @@ from hopnet.host.status import (
 from hopnet.host.transport import open_transport
 from hopnet.host.warnings import GRACE, Subject, Waits
 from hopnet.network.faults import Event
+from hopnet.protocols.base import Protocol
 from hopnet.protocols.neighbours.discovery import Discovering
 from hopnet.runtime.driver import Driver
 from hopnet.runtime.multicast import Segment, group_of
@@ -88,8 +89,10 @@ class HostNode:
             host.name, self._address, host.protocol, plan.columns, host.discover, b"", b"", ()
         )
         self._frames = Frames(host.network, key)
-        open_ = issubclass(protocols.load(host.protocol), Discovering)
-        self._peers = Peers(own, listed, self._frames, open_)
+        protocol = protocols.load(host.protocol)
+        self._watches = protocol.links_up is not Protocol.links_up
+        quiet = host.settings.get("quiet", 0.0) if host.protocol in protocols.BUILT_IN else 0.0
+        self._peers = Peers(own, listed, self._frames, issubclass(protocol, Discovering), quiet)
         self._auth = Authenticator(key, plan.run, self._address, ()) if key else None
         self._driver = Driver(plan, self._transmit)
         self._agent = self._driver.agents[self._address]
@@ -109,7 +112,7 @@ class HostNode:
         self._ticker: asyncio.Handle = self._loop.call_soon(self._tick)
 
     def status(self) -> Status:
-        protocol, up = self._agent.protocol, self._up()
+        protocol, up = self._agent.protocol, set(filter(self._peers.two_way.works, self._up()))
         doubted = not up or any(kind in ("twin", "interface") for kind, _ in self.troubles)
         return Status(
             id=self._host.name,
@@ -198,7 +201,7 @@ class HostNode:
         if fault := warnings.refusal(own, self._host.network, run, datagram, check, who):
             self._peers.refused(now, sender, host, *fault)
         elif run == self._driver.plan.run:
-            self._peers.heard_from(sender)
+            self._peers.heard_from(now, sender)
 
     def _deliver(self, now: float, datagram: bytes, claimed: tuple[int, int] | None) -> bool:
         """Return whether it was valid."""
@@ -214,7 +217,7 @@ class HostNode:
         else:
             self._invalid += 1
             return False
-        self._peers.heard_from(sender)
+        self._peers.heard_from(now, sender)
         invalid = driver.invalid
         driver.deliver(now, datagram, (sender,))
         if valid := driver.invalid == invalid:
@@ -283,7 +286,7 @@ class HostNode:
             peers.start_again()
         self._outage.update(now, [("interface", 0)] if transport.fault else [])
         self._take_in_strangers(now)
-        peers.update(now, self._up())
+        peers.update(now, self._up(), self._watches)
         self.troubles = dict.fromkeys(self._outage.longer(now, _BLINK), transport.fault)
         self.troubles |= peers.troubles(now, silence_explained=bool(self.troubles))
         if announcement := peers.announcement(now):

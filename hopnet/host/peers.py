@@ -6,7 +6,8 @@ would never meet. So they announce themselves, in one group that all have joined
 - A host announces itself as it starts, and while it waits for a neighbour or sees something wrong.
   It answers an announcement that concerns it. So a sound network is silent.
 - Hosts listen to each other if both list the other, or if either discovers. Listening is not yet a
-  link: the sender must still be authenticated, and the protocol must bring the link up.
+  link: the sender must still be authenticated, the protocol must bring the link up, and
+  `two_way` must find that it works both ways.
 - Parts that have never met are both sound. For their sake, one of the hosts that discover announces
   itself every `_SLOW` seconds.
 """
@@ -17,22 +18,35 @@ from collections import deque
 from collections.abc import Mapping
 
 from hopnet.host import warnings
-from hopnet.host.status import Announcement, Frames, Heard, pack_addresses
+from hopnet.host.status import Announcement, Frames, Heard, holds, pack_addresses
+from hopnet.host.two_way import TwoWay
 from hopnet.host.warnings import GRACE, Findings, Subject, Waits
 from hopnet.protocols.neighbours.discovery import MAX_NEIGHBOURS
 
 _GAP = 0.5  # between a host's announcements, at least
 _SLOW = 30.0
+_LONELY = 4.0  # while no neighbour is up: then those who hear it soon learn that it hears nobody
 _OPENING = 6  # announcements at a start, some of which may be lost
+_NEWS = 3  # likewise, when it has begun or ceased to hear a peer
+_SILENCES = 3  # of the protocol's longest, after which a peer is no longer heard
 
 
 class Peers:
     def __init__(
-        self, own: Announcement, listed: Mapping[int, str], frames: Frames, open_: bool
+        self,
+        own: Announcement,
+        listed: Mapping[int, str],
+        frames: Frames,
+        open_: bool,
+        quiet: float = 0.0,
     ) -> None:
-        """`open_` says whether the protocol can take a neighbour that is not listed."""
+        """`open_` says whether the protocol can take a neighbour that is not listed.
+
+        `quiet` is the longest silence that it promises, if any.
+        """
         self.names = dict(listed)  # all that this host listens to
-        self.own = own._replace(listens=pack_addresses(listed))
+        self.own = own._replace(listens=pack_addresses(listed), confirms=True)
+        self.two_way = TwoWay(own.address, max(GRACE, _SILENCES * quiet))
         self.findings = Findings()
         self._listed, self._frames, self._open = listed, frames, open_
         self._up: set[int] = set()
@@ -50,8 +64,9 @@ class Peers:
         """The host is on a new interface, and perhaps among other hosts."""
         self._owed, self._waits = _OPENING, Waits()
 
-    def heard_from(self, address: int) -> None:
+    def heard_from(self, now: float, address: int) -> None:
         """A datagram of the protocol has come from this neighbour."""
+        self.two_way.hear(now, address)
         if address in self._listed:
             self._hints.setdefault(address, f"neighbour {self._listed[address]!r} {_ONE_WAY}")
 
@@ -61,10 +76,16 @@ class Peers:
         if address in self._listed:
             self._hints[address] = text
 
-    def update(self, now: float, up: set[int]) -> None:
-        self._up = up
+    def update(self, now: float, up: set[int], watched: bool = True) -> None:
+        """`up` is the protocol's word on its links, and `watched` says whether it checks them."""
+        self.two_way.update(now, up if watched else set())
+        unheard = pack_addresses(sorted(self.names.keys() - self.two_way.heard))
+        if unheard != self.own.unheard:
+            self.own, self._owed = self.own._replace(unheard=unheard), max(self._owed, _NEWS)
+        self._up = up = set(filter(self.two_way.works, up))
         self._met |= up & self._listed.keys()
         lacking = [("silent", address) for address in self._listed.keys() - self._met]
+        lacking += [("one way", address) for address in self.two_way.one_way()]
         self._waits.update(now, lacking if up else [*lacking, ("alone", 0)])
 
     def announcement(self, now: float) -> Announcement | None:
@@ -72,14 +93,17 @@ class Peers:
         if now - self._shown_at < _GAP:
             return None
         expecting = any(now - at < GRACE and a not in self._up for a, at in self._expected.items())
-        eager = self._owed or self.findings or expecting or self._waits.any_within(now, GRACE)
+        lonely = not self._up and now - self._shown_at >= _LONELY
+        waiting = expecting or lonely or self.two_way.doubted or self._waits.any_within(now, GRACE)
+        eager = self._owed or self.findings or waiting
         seeking = self.own.discovers or self._waits.longer(now, GRACE)
         if not (eager or (seeking and now - max(self._shown_at, self._covered_at) >= self._slow)):
             return None
         echoes = tuple(self._echoes)
         self._echoes.clear()
         self._shown_at, self._owed = now, max(0, self._owed - 1)
-        return self.own._replace(token=self._frames.token(now), echoes=echoes)
+        doubts = pack_addresses(self.two_way.doubted)
+        return self.own._replace(token=self._frames.token(now), echoes=echoes, doubts=doubts)
 
     def take(self, now: float, announcement: Announcement, heard: Heard, host: str) -> None:
         own, peer, who = self.own, announcement.address, f"host {announcement.id!r} at {host}"
@@ -120,8 +144,14 @@ class Peers:
         explained = {peer for _, peer in found}
         for kind, peer in [] if silence_explained else self._waits.longer(now, GRACE):
             if kind == "alone":
-                found[kind, peer] = _ALONE + (_UNDISCOVERED if self.own.discovers else "")
-            elif peer not in explained:
+                found[kind, peer] = _ALONE + _UNDISCOVERED * (
+                    self.own.discovers and not self.two_way.heard
+                )
+            elif peer in explained or peer not in self.names:
+                continue
+            elif kind == "one way":
+                found[kind, peer] = f"host {self.names[peer]!r} {_DEAF}"
+            elif peer not in self.two_way.one_way():
                 silent = f"neighbour {self._listed[peer]!r} {_SILENT}"
                 found[kind, peer] = self._hints.get(peer) or silent + self._elsewhere.get(peer, "")
         return found
@@ -137,6 +167,8 @@ class Peers:
 
     def _welcome(self, now: float, announcement: Announcement) -> None:
         peer = announcement.address
+        self.two_way.take(now, announcement)
+        self._owed = max(self._owed, holds(announcement.doubts, self.own.address))
         if peer not in self.names or not announcement.lists(self.own.address):
             self._expected[peer] = now
             self._owed = max(self._owed, 1)
@@ -155,6 +187,7 @@ class Peers:
     def _drop(self, peer: int) -> None:
         if self.names.pop(peer, None) is not None:
             del self._expected[peer]
+            self.two_way.forget(peer)
             self.own = self.own._replace(listens=pack_addresses(self.names))
 
 
@@ -166,8 +199,12 @@ _ONE_WAY = (
     "is heard, but the link does not come up: it does not list this node, does not hear it, or "
     "has another number of columns"
 )
+_DEAF = (
+    "is heard, but does not hear this node, so the link works one way only and is not used; look "
+    "for a firewall on that host which drops what comes in"
+)
 _ALONE = "this node is cut off: no neighbour is up, so its estimate is only its own reading"
 _UNDISCOVERED = (
-    "; none was discovered on this segment, port and network (a host of release 0.1 must be named "
-    "in --neighbours, and must list this node)"
+    "; none was discovered on this segment, port and network, or a firewall here drops all that "
+    "comes in"
 )

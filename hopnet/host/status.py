@@ -42,6 +42,10 @@ def pack_addresses(addresses: Iterable[int]) -> bytes:
     return b"".join(address.to_bytes(4) for address in addresses)
 
 
+def holds(addresses: bytes, address: int) -> bool:
+    return (address,) in struct.iter_unpack(">I", addresses[: len(addresses) // 4 * 4])
+
+
 class Announcement(NamedTuple):
     """Who a host is and whom it listens to."""
 
@@ -53,10 +57,13 @@ class Announcement(NamedTuple):
     listens: bytes  # addresses
     token: bytes
     echoes: tuple[bytes, ...]
+    # Release 0.2 sends none of these, and so cannot show that it hears a host.
+    confirms: bool = False
+    unheard: bytes = b""  # those that it listens to in vain
+    doubts: bytes = b""  # those who should answer, to show that they hear it
 
     def lists(self, address: int) -> bool:
-        whole = self.listens[: len(self.listens) // 4 * 4]
-        return (address,) in struct.iter_unpack(">I", whole)
+        return holds(self.listens, address)
 
 
 class Query(NamedTuple):

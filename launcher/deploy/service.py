@@ -10,6 +10,7 @@ import math
 import os
 import select
 import signal
+import stat
 import threading
 import time
 from collections.abc import Iterator
@@ -28,12 +29,32 @@ from launcher.deploy.streams import Outlet
 _LINE_GAP = 0.05
 _HEARTBEAT = 10.0
 _LONGEST_LINE = 16_384
+# A FIFO with no writer reads as ended, and cannot be waited on. Holding it open ourselves would
+# join a dead writer's unfinished line to the next one's first.
+_FIFO_POLL = 0.05
 _NEWS = ("estimate", "reading", "settled", "neighbours", "covers", "troubles")
 _INPUT = "standard input"
 
 
+def _is_named_pipe() -> bool:
+    """Whether standard input is a FIFO, which unlike a shell's pipe can get another writer."""
+    try:
+        named = not os.readlink("/proc/self/fd/0").startswith("pipe:")
+        return named and stat.S_ISFIFO(os.fstat(0).st_mode)
+    except OSError:
+        return False
+
+
 def _lines() -> Iterator[bytes]:
-    """Standard input's lines with their ends, each cut short once it is too long."""
+    """Standard input's lines, from one writer after another."""
+    yield from _until_closed()
+    while _is_named_pipe():
+        time.sleep(_FIFO_POLL)
+        yield from _until_closed()
+
+
+def _until_closed() -> Iterator[bytes]:
+    """The lines with their ends, each cut short once it is too long."""
     rest = b""
     while True:
         try:

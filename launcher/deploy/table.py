@@ -10,7 +10,7 @@ _HEADINGS = ("NODE", "ESTIMATE", "READING", "AGE", "STATE", "LAST WORD", "NEIGHB
 _RIGHT = (1, 2, 3, 5)
 _ABSENT = {
     "missing": "listed as neighbours, but not there",
-    "unseen": "taking part, but not answering a watcher, as with release 0.1",
+    "unseen": "up at a neighbour, but no answer has reached this watcher",
 }
 _BOLD, _RED, _PLAIN = "\x1b[1m", "\x1b[31m", "\x1b[0m"
 

@@ -19,7 +19,7 @@ class Host:
             name, self.address, protocol, columns, not listed, b"", b"", ()
         )
         self.peers = Peers(self.announcement, {address_of(n): n for n in listed}, self.frames, True)
-        self.troubles = {}
+        self.troubles, self.walled_from = {}, []
 
     def hear(self, now, frame):
         if (heard := self.frames.read(frame)) and isinstance(heard.body, Announcement):
@@ -34,17 +34,22 @@ class Host:
         return both and same
 
 
-def play(hosts, start, end, dice, loss=0.2):
+def play(hosts, start, end, dice, loss=0.2, watched=True):
     """Return how many announcements were sent."""
     shown = 0
     for tick in range(int(4 * start), int(4 * end)):
         for host in hosts:
-            host.peers.update(tick / 4, {other.address for other in hosts if host.links(other)})
+            up = {other.address for other in hosts if host.links(other)}
+            host.peers.update(tick / 4, up, watched)
             host.troubles = host.peers.troubles(tick / 4, False)
             if announcement := host.peers.announcement(tick / 4):
                 shown += 1
                 for other in hosts:
-                    if other is not host and dice.random() >= loss:
+                    if (
+                        other is not host
+                        and host not in other.walled_from
+                        and dice.random() >= loss
+                    ):
                         other.hear(tick / 4, host.frames.write(announcement))
     return shown
 
@@ -75,6 +80,25 @@ def test_a_sound_network_costs_nothing_or_a_card_each_half_minute_if_it_discover
     for hosts, most in ((listed, 0), (found, 12)):
         play(hosts, 0, 20, dice)
         assert play(hosts, 20, 320, dice, loss=0) <= most
+        assert not any(host.troubles for host in hosts)
+
+
+@pytest.mark.parametrize("lists", [("", "", ""), ("bc", "ac", "ab")], ids=["discovered", "listed"])
+@pytest.mark.parametrize("sound_for", [0, 20])
+def test_a_link_is_up_only_while_it_works_both_ways(lists, sound_for):
+    """The protocol says nothing and calls every link up, so announcements have to do it all."""
+    for seed in range(5):
+        dice, hosts = random.Random(seed), [*map(Host, "abc", lists)]
+        a, b, c = hosts
+        play(hosts, 0, sound_for, dice, watched=False)
+        c.walled_from = [a]
+        play(hosts, sound_for, 50, dice, watched=False)
+        assert [a.peers.two_way.works(other.address) for other in (b, c)] == [True, False]
+        assert ["'c' is heard, but does not hear" in text for text in a.troubles.values()] == [True]
+        assert not b.troubles
+        c.walled_from = []
+        play(hosts, 50, 56, dice, watched=False)
+        assert a.peers.two_way.works(c.address)
         assert not any(host.troubles for host in hosts)
 
 

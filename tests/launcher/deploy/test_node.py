@@ -46,6 +46,19 @@ async def test_the_heartbeat_shows_a_stalled_sensor_and_current_counts(start, po
     assert a.last["reading_age"] < a.last["time"] - a.lines[0]["time"] - 5
 
 
+async def test_a_fifo_is_read_from_one_writer_after_another(start, port, tmp_path):
+    os.mkfifo(fifo := tmp_path / "readings")
+    first = os.open(fifo, os.O_RDWR)  # the shell's redirection waits for a writer
+    inside = ["sh", "-c", 'exec "$@" < "$0"', fifo]
+    a = await start("--id=a", "--reading=1", "--neighbours=b", port, inside=inside)
+    os.write(first, b"2\n3")
+    os.close(first)
+    await a.says("line 2", "cut off")
+    fifo.write_text("4\n")
+    await until(lambda: a.last["reading"] == 4)
+    assert not any("ended" in line for line in a.log)
+
+
 @pytest.mark.fresh_processes
 async def test_a_full_pipe_for_warnings_stops_nothing(start, port):
     reader, writer = os.pipe()

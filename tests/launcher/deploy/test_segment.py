@@ -94,6 +94,22 @@ async def test_an_interface_that_is_late_unaddressed_replaced_or_walled_in(segme
     await b.says("warning:", "firewall")
 
 
+@pytest.mark.waits(20)
+async def test_a_host_that_hears_nothing_is_no_neighbour_and_all_say_why(segment, start):
+    hosts = [segment.host(lossy=False) for _ in range(3)]
+    segment.drop(hosts[2])
+    common = ["--reading=1", "--discover", "--no-key", ETH, "--set=protocol.name=healing-tree"]
+    a, _, walled = await asyncio.gather(
+        *(start(f"--id={n}", *common, inside=hosts[n], key=None) for n in range(3))
+    )
+    watcher = await start("--no-key", ETH, command="watch", inside=hosts[1], key=None)
+    await a.says("warning: host '2' is heard, but does not hear this node", "firewall")
+    await walled.says("warning:", "firewall")
+    await until(lambda: any("0: host '2' is heard" in text for text in watcher.last["troubles"]))
+    assert (a.last["neighbours"], walled.last["neighbours"]) == (["1"], [])
+    assert watcher.last["unseen"] == []
+
+
 @pytest.mark.parametrize("protocol", ["cha", "aha"])
 @pytest.mark.waits(45)
 async def test_a_deployment_is_upgraded_one_host_at_a_time(segment, start, tmp_path, protocol):

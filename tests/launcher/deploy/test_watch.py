@@ -87,3 +87,9 @@ async def test_it_shows_a_deployment_and_takes_no_part(start, port):
     await b.stop()
     await until(lambda: list(watcher.last["nodes"]) == ["a", "c"])
     assert await watcher.stop() == 0
+
+
+def test_a_host_that_does_not_answer_is_not_blamed_on_its_release():
+    view = Survey("net", None).view(0) | {"unseen": ["roof"]}
+    note = draw(view, "net", 200, 50, False)[-1]
+    assert note == "note: up at a neighbour, but no answer has reached this watcher: roof"
