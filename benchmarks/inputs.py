@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import show
+from hopnet.errors import InputError
 from launcher.scenario.network import build
 from launcher.scenario.schema import validate
 
@@ -78,16 +80,33 @@ def ns2(scale: float) -> Iterator[str]:
             yield f'$ns_ at {40 * turn + random.random()} "$node_({node}) setdest {goal}"'
 
 
+def tracks(scale: float) -> Iterator[str]:
+    yield "node,time,x,y"
+    for turn in range(int(100 * scale)):
+        for node in range(50):
+            yield f"{node},{40 * turn},{random.uniform(0, 700):.2f},{random.uniform(0, 700):.2f}"
+
+
+def refusal(scale: float) -> Iterator[str]:
+    """Readings with a column for each of many sensors, none of which is in the network."""
+    sensors = range(int(200 * scale))
+    yield ",".join(str(7000 + sensor) for sensor in sensors)
+    for _ in range(100):
+        yield ",".join(f"{random.uniform(0, 60):.2f}" for _ in sensors)
+
+
 KINDS: tuple[Callable[[float], Iterator[str]], ...]
-KINDS = (edges, adjacency, matrix, dot, node_link, readings, k7, ns2)
+KINDS = (edges, adjacency, matrix, dot, node_link, readings, k7, ns2, tracks, refusal)
 
 
 def measure(kind: str, path: str) -> dict[str, float]:
-    tables: dict[str, Any] = {"topology": {"file": path, "range": 250 if kind == "ns2" else None}}
-    if kind == "readings":
-        tables = {"topology": {"nodes": 50}, "readings": {"file": path, "time": "time"}}
-    began = time.process_time()
-    recording = build(validate(tables), None).recording
+    distance = 250 if kind in ("ns2", "tracks") else None
+    tables: dict[str, Any] = {"topology": {"file": path, "range": distance}}
+    if kind in ("readings", "refusal"):
+        tables = {"topology": {"nodes": 50}, "readings": {"file": path, "time": 2}}
+    began, recording = time.process_time(), None
+    with suppress(InputError) if kind == "refusal" else nullcontext():
+        recording = build(validate(tables), None).recording
     seconds = time.process_time() - began
     parts = (
         [part for part in vars(recording).values() if hasattr(part, "times")] if recording else []

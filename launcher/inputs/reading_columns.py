@@ -2,22 +2,15 @@
 
 import re
 from collections.abc import Collection
-from typing import TypeAlias
 
 from hopnet.errors import InputError
 from hopnet.values import MAX_COLUMNS, MAX_READING
-from launcher.inputs.tables.table import Table, parse_table
-from launcher.inputs.text.dates import is_date
+from launcher.inputs.reading_layouts import without_ids
+from launcher.inputs.tables.table import Table, Wanted, as_list, parse_table
 from launcher.inputs.text.decoding import TextFile, at, quoted, shown
-from launcher.inputs.text.names import COORDINATES, ID_NAMES, is_time_name, whole_ids
+from launcher.inputs.text.names import COORDINATES, ID_NAMES, is_id_name, is_time_name
 from launcher.inputs.text.numerals import is_number
 
-Wanted: TypeAlias = str | int | list[str | int]
-
-_ID_LIKE = re.compile(
-    r"(?:node|sensor|station|mote|device|agent|host|site)(?:no|nr|num|number|name|code|index)?$"
-    r"|addr|^id|(?<!hum)(?<!gr)(?<!val)id$"
-)
 _COUNTER_LIKE = re.compile(
     r"(?:row|line|record|seq|s|serial)?(?:no|nr|n|num|number|id)?|index|idx|i"
 )
@@ -35,23 +28,6 @@ def readings_table(file: TextFile, named: Collection[object], *, whole: bool) ->
     return table
 
 
-def refuse_series(table: Table, known: set[str]) -> None:
-    """In a table with a column for each node, times would pass for ids."""
-    first, *rest = table.header or table.rows[0]
-    named = known.intersection(whole_ids(rest))
-    if table.header and not set(table.keys).isdisjoint(ID_NAMES):
-        return
-    # pandas numbers the columns of vector readings as hopnet numbers nodes, but seldom as many.
-    if (len(named) == len(known) > 2 and first not in known) or (
-        table.header and named and (is_time_name(first) or is_date(table.rows[0][0]))
-    ):
-        raise InputError(
-            f"{shown(table.path)}: could have a column for each node and a row for each time, or "
-            "a row for each node; set readings.time = 1 and no readings.column to replay it, or "
-            "readings.id = 1 if the first column holds ids"
-        )
-
-
 def id_and_values(
     table: Table,
     known: set[str],
@@ -60,16 +36,18 @@ def id_and_values(
     times: Collection[int] = (),
 ) -> tuple[int | None, list[int]]:
     """The column of ids, or None if the rows are numbered, and the columns of values."""
-    wanted = [] if column is None else column if isinstance(column, list) else [column]
+    wanted = as_list(column)
     if column is not None and not 1 <= len(wanted) <= MAX_COLUMNS:
         raise InputError(f"readings.column: list 1 to {MAX_COLUMNS} columns, not {len(wanted)}")
     columns = [table.column(name, "readings.column") for name in wanted]
     if id is not None:
         id_column: int | None = table.column(id, "readings.id")
     elif times:
-        id_column = _id_in_series(table, known, [*times, *columns])
+        id_column = _id_in_series(table, known, times, columns)
     else:
         id_column = _id_column(table, known, columns)
+    if not times and known.isdisjoint(table.ids(id_column)):
+        raise without_ids(table, known, id_column)
     for index in (*columns, id_column):
         if index is not None and (index in times or (index == id_column and index in columns)):
             raise InputError(
@@ -96,7 +74,8 @@ def _id_column(table: Table, known: set[str], values: list[int]) -> int | None:
     # An unnamed row counter matches generated ids by chance, so it never beats a named column.
     if table.header[:1] == [""] and any(count for index, count in matches.items() if index):
         matches.pop(0, None)
-    best = next(index for index, count in matches.items() if 2 * count >= max(matches.values()))
+    most = max(matches.values())
+    best = next(index for index, count in matches.items() if 2 * count >= most)
     names = list(table.ids(best))
     timed = bool(table.header) and is_time_name(table.header[best])
     counts = not _is_words(table, best) and _counts_rows(table, best)
@@ -105,11 +84,12 @@ def _id_column(table: Table, known: set[str], values: list[int]) -> int | None:
         return best
 
     counter = not table.header or timed or _COUNTER_LIKE.fullmatch(table.keys[best])
+    spare = values or sum(not _is_words(table, i) for i in table.used if i != best) > 1
     rivals = [
         index
         for index in table.used
         if index not in (best, *values)
-        and (values or sum(not _is_words(table, i) for i in table.used if i != best) > 1)
+        and spare
         and (_named_as_id(table, index) or (counter and counts and not _named_as_id(table, best)))
         and not (table.header and table.keys[index] in COORDINATES)
         and matching(index) >= max(2, matches[best])
@@ -122,38 +102,35 @@ def _id_column(table: Table, known: set[str], values: list[int]) -> int | None:
     raise _which_ids(table, [best, *rivals])
 
 
-def _id_in_series(table: Table, known: set[str], taken: list[int]) -> int:
-    free = [index for index in table.used if index not in taken]
-    named = [i for i in dict.fromkeys([*table.id_columns(), *free]) if i in free]
+def _id_in_series(table: Table, known: set[str], times: Collection[int], values: list[int]) -> int:
+    free = [index for index in table.used if index not in times and index not in values]
+    matches = {index: sum(map(known.__contains__, table.ids(index))) for index in free}
+    named = [i for i in dict.fromkeys([*table.id_columns(), *free]) if i in matches]
     named = [index for index in named if _named_as_id(table, index)]
-
-    def share(index: int) -> float:
-        return sum(map(known.__contains__, table.ids(index))) / len(table.rows)
-
-    # A table sorted by node may start with thousands of rows of a node outside the network.
-    if named and not any(map(share, free)):
-        return named[0]
-    if matching := [index for index in named if share(index)]:
+    if not (most := max(matches.values(), default=0)):
+        # A table sorted by node may start with thousands of rows of a node outside the network.
+        if named or len(free) == 1:
+            return (named or free)[0]
+        raise without_ids(table, known, None, times)
+    if matching := [index for index in named if matches[index]]:
         # An "id" that no two rows share numbers the records, not the nodes.
         return min(matching, key=lambda index: len(set(table.ids(index))) == len(table.rows))
-    best = named[:1] or [i for i in free if 2 * share(i) >= max(map(share, free))]
+    best = named[:1] or [index for index in free if 2 * matches[index] >= most]
     if len(best) == 1:
         return best[0]
     raise _which_ids(table, best)
 
 
 def _which_ids(table: Table, columns: list[int]) -> InputError:
-    cause = "no column holds node ids, and the header names no nodes"
+    cause = f"the node ids could be in {' or '.join(map(table.title, columns[:5]))}"
     if len(columns) == 1:
         cause = f"{table.title(columns[0])} could hold times or node ids"
-    elif columns:
-        cause = f"the node ids could be in {' or '.join(map(table.title, columns[:5]))}"
-    return InputError(f"{shown(table.path)}: {cause}; choose their column with readings.id")
+    choice = " or ".join(map(table.setting, columns[:5]))
+    return InputError(f"{shown(table.path)}: {cause}; set readings.id = {choice}")
 
 
 def _named_as_id(table: Table, index: int) -> bool:
-    key = table.keys[index] if table.header else ""
-    return key in ID_NAMES or bool(_ID_LIKE.search(key))
+    return bool(table.header) and is_id_name(table.keys[index])
 
 
 def _counts_rows(table: Table, index: int) -> bool:
@@ -174,14 +151,19 @@ def _only_candidate(table: Table, id_column: int | None, times: Collection[int])
         numeric = [
             i for i in numeric if table.header[i] and table.keys[i] not in (*position, *ID_NAMES)
         ]
-        counters = [i for i in numeric if _COUNTER_LIKE.fullmatch(table.keys[i])]
+        counters = {i for i in numeric if _COUNTER_LIKE.fullmatch(table.keys[i])}
         numeric = [i for i in numeric if not (i in counters and _counts_rows(table, i))] or numeric
     if len(numeric) == 1 or len(free) == 1:
         return (numeric or free)[0]
-    cause = "no column looks like readings"
+    cause = "no column holds numbers; add the readings, as plain numbers without a unit"
     if numeric:
-        cause = f"the readings could be in {' or '.join(map(table.title, numeric[:10]))}"
-    raise InputError(f"{shown(table.path)}: {cause}; choose with readings.column")
+        cause = (
+            f"the readings could be in {' or '.join(map(table.title, numeric[:10]))}; "
+            f"set readings.column = {' or '.join(map(table.setting, numeric[:10]))}"
+        )
+    elif any(not _is_words(table, index) for index in free):
+        cause = "its numbers look like ids or positions; name the readings with readings.column"
+    raise InputError(f"{shown(table.path)}: {cause}")
 
 
 def readings_in(table: Table, row: list[str], columns: list[int], line: int) -> list[float]:

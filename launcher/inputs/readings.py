@@ -6,14 +6,9 @@ from pathlib import Path
 from typing import Literal
 
 from hopnet.errors import InputError
-from launcher.inputs.reading_columns import (
-    Wanted,
-    id_and_values,
-    readings_in,
-    readings_table,
-    refuse_series,
-)
-from launcher.inputs.tables.table import Table
+from launcher.inputs.reading_columns import id_and_values, readings_in, readings_table
+from launcher.inputs.reading_layouts import near_miss, refuse_series, refuse_untimed, replay_advice
+from launcher.inputs.tables.table import Table, Wanted
 from launcher.inputs.text.decoding import TextFile, counted, listed, quoted, shown, within_memory
 from launcher.inputs.text.names import ID_NAMES, key_of
 
@@ -47,16 +42,11 @@ def _read(
 ) -> Readings:
     table.check_shape()
     path, notes, known = table.path, table.file.notes, set(ids)
+    refuse_untimed(table, known)
     if id is None:
-        refuse_series(table, known)
+        refuse_series(table, known, column)
     id_column, columns = id_and_values(table, known, id, column)
     names = table.ids(id_column)
-    if known.isdisjoint(names):
-        raise InputError(
-            f"{shown(path)}: none of its ids ({listed(list(names), 3)}) is a node of the network "
-            f"({listed(ids, 3)}); use the same ids in both, and name their column with readings.id"
-        )
-
     if table.header and id_column is not None:
         _check_header(table, id_column, columns[0], known.difference(names))
 
@@ -73,7 +63,7 @@ def _read(
         if earlier != numbers:
             raise InputError(
                 f"{table.at(row)}: node {quoted(name)} has another reading on line {line}; "
-                "keep one row for each node"
+                f"keep one row for each node{replay_advice(table, id_column, columns)}"
             )
 
     absent = [name for name in ids if name not in found]
@@ -113,12 +103,3 @@ def _check_header(table: Table, id_column: int, column: int, unlisted: set[str])
             f"{shown(table.path)}: the first row gives node {quoted(name)} the reading "
             f"{quoted(table.header[column])}, which is not a number; mend it, or write NA"
         )
-
-
-def near_miss(absent: list[str], strangers: list[str]) -> str:
-    """The ids that may have been meant: spreadsheets strip zeros, and people change case."""
-    spelt = {name.casefold().lstrip("0"): name for name in strangers}
-    for name in absent:
-        if other := spelt.get(name.casefold().lstrip("0")):
-            return f" (the file has {quoted(other)}, which is not {quoted(name)})"
-    return f" (its other ids are {listed(strangers, 3)})" if strangers else ""

@@ -10,7 +10,7 @@ from hopnet.errors import InputError
 from hopnet.network.graph import Floats, Graph
 from hopnet.network.recording import Recording
 from launcher.inputs import Topology, connect, read_history, read_readings, read_topology
-from launcher.scenario import generators
+from launcher.scenario import generators, isolation
 from launcher.scenario.replay import Replay
 from launcher.scenario.schema import Scenario
 
@@ -29,7 +29,10 @@ def build(scenario: Scenario, graph: Graph | None) -> Network:
     replay = Replay(scenario)
     given = replay.network(Topology(graph) if graph else _topology(scenario))
     topology, readings, notes = _with_readings(scenario, given, replay)
-    return Network(topology.graph, readings, notes, topology.loss, replay.recording(topology.graph))
+    recording = replay.recording(topology.graph)
+    if recording and replay.source:
+        notes += isolation.check(replay.source, recording, topology.graph, scenario)
+    return Network(topology.graph, readings, notes, topology.loss, recording)
 
 
 def _topology(scenario: Scenario) -> Topology:
@@ -44,16 +47,14 @@ def _topology(scenario: Scenario) -> Topology:
             encoding=table.encoding,
             format=table.format,
             columns=table.columns,
+            time=table.time,
+            keep_dead_links=bool(table.keep_dead_links),
             channel=scenario.replay.channel,
+            both_ways=bool(scenario.replay.both_ways),
         )
     # Nodes that move have a range, wherever their positions come from.
-    keys = [
-        "link_quality",
-        "encoding",
-        "format",
-        "columns",
-        *([] if scenario.mobility else ["range"]),
-    ]
+    keys = ["link_quality", "keep_dead_links", "encoding", "format", "columns", "time"]
+    keys += [] if scenario.mobility else ["range"]
     if clash := [key for key in keys if getattr(table, key)]:
         raise InputError(f"topology.{clash[0]} needs a topology.file")
     table.kind = table.kind or "geometric"

@@ -13,12 +13,13 @@ from hopnet.network.graph import Floats, Graph
 from hopnet.network.recording import LinkChanges, Movement, ReadingChanges, Recording
 from launcher.inputs import Topology
 from launcher.inputs.networks.geometry import Layout
-from launcher.inputs.readings import near_miss
+from launcher.inputs.reading_layouts import near_miss
 from launcher.inputs.recordings.contacts import contacts
-from launcher.inputs.recordings.forms import Series, Trace, Tracks, differs, runs
+from launcher.inputs.recordings.forms import Moves, Series, Trace, Tracks, differs, runs
 from launcher.inputs.recordings.series import History
-from launcher.inputs.text.dates import BadTime, Clock
+from launcher.inputs.text.dates import DAY, BadTime, Clock
 from launcher.inputs.text.decoding import counted, listed, shown
+from launcher.scenario.isolation import Source
 from launcher.scenario.mobility import random_waypoints
 from launcher.scenario.schema import Scenario
 
@@ -51,6 +52,11 @@ class _Window:
         times = (np.maximum(series.times[rows], self.start) - self.start) / self.speed
         return Series(series.keys[rows], times, series.values[rows])
 
+    def widenings(self, first: float, last: float) -> list[str]:
+        """The ways to play more of a recording that runs from `first` to `last`."""
+        earlier = ["remove replay.start to play from the beginning"] * (self.start > first)
+        return earlier + ["remove stop.after to play to the end"] * (self.last < last)
+
     def describe(self, clock: Clock) -> str:
         return f"played from {clock.show(self.start)} for {self.seconds:.6g} s"
 
@@ -67,6 +73,7 @@ class Replay:
         self._readings: Series | None = None
         self._links: Series | None = None
         self._tracks: Tracks | None = None
+        self.source: Source | None = None  # of the links, if they change
 
     def network(self, topology: Topology) -> Topology:
         """The topology with every pair that is ever linked, and its positions at the start."""
@@ -80,21 +87,34 @@ class Replay:
                 )
             return self._walk(topology)
         if isinstance(recorded, Trace):
-            window = self._window(where, recorded.clock, recorded.first, recorded.last)
-            self._links = window.cut(recorded.deliveries, 0.0)
-            channel = self._scenario.replay.channel
-            how = "the mean of its channels" if channel is None else f"channel {channel}"
-            note = f"{where}: read as a K7 trace, {how}, {window.describe(recorded.clock)}"
-            return self._union(topology, note, "play more of the trace")
-        if isinstance(recorded, Tracks):
-            first, last = float(recorded.times.min()), float(recorded.times.max())
-            window = self._window(where, Clock(), first, last, rests=True)
-            reach = Layout(recorded.points).reach(self._scenario.topology.range or 0.0)
-            points = np.hstack([recorded.points, recorded.points[:, :2]])
-            self._move(replace(recorded, points=points), reach, window)
-            note = f"{where}: read as {topology.format}, {window.describe(Clock())}"
-            return self._union(topology, note, "raise topology.range or play more of the movement")
+            return self._trace(topology, recorded, where)
+        if isinstance(recorded, Moves):
+            tracks, clock = recorded.tracks, recorded.clock
+            first, last = float(tracks.times.min()), float(tracks.times.max())
+            window = self._window(where, clock, first, last, rests=True)
+            layout = Layout(tracks.points[:, :-2], recorded.globe)
+            self._move(tracks, layout.reach(self._scenario.topology.range or 0.0), window)
+            layout = replace(
+                layout, points=tracks.at(np.arange(len(self._ids)), window.start)[:, :-2]
+            )
+            self.source = Source(where, window.widenings(first, last))
+            note = f"{where}: read as {topology.format}, {window.describe(clock)}"
+            return self._union(replace(topology, layout=layout), note)
         return topology
+
+    def _trace(self, topology: Topology, trace: Trace, where: str) -> Topology:
+        window = self._window(where, trace.clock, trace.first, trace.last)
+        self._links = window.cut(trace.deliveries, 0.0)
+        heard = trace.deliveries.keys[trace.deliveries.values > 0]
+        unplayed = not np.isin(heard, self._links.keys).all()
+        remedies = window.widenings(trace.first, trace.last) if unplayed else []
+        how = "the mean of its channels"
+        if (channel := self._scenario.replay.channel) is not None:
+            how, remedies = f"channel {channel}", [*remedies, "choose another replay.channel"]
+        self.source = Source(where, remedies, trace, window.start)
+        return self._union(
+            topology, f"{where}: read as a K7 trace, {how}, {window.describe(trace.clock)}"
+        )
 
     def _walk(self, topology: Topology) -> Topology:
         scenario, graph = self._scenario, topology.graph
@@ -120,7 +140,8 @@ class Replay:
         self._ends.append(seconds)
         self._move(tracks, layout.reach(distance), _Window(0.0, seconds, 1.0))
         note = f"mobility: random waypoints with a range of {distance:.4g}{' km' * layout.globe}"
-        return self._union(replace(topology, notes=notes), note, "let them move for longer")
+        self.source = Source("mobility", ["let them move for longer"])
+        return self._union(replace(topology, notes=notes, layout=layout), note)
 
     def _move(self, tracks: Tracks, reach: float, window: _Window) -> None:
         """`tracks` has the coordinates that distances count in, and then two to draw by."""
@@ -133,8 +154,9 @@ class Replay:
         times = (tracks.times - window.start) / window.speed
         self._tracks = Tracks(tracks.starts, times, tracks.points[:, -2:])
 
-    def _union(self, topology: Topology, note: str, remedy: str) -> Topology:
+    def _union(self, topology: Topology, note: str) -> Topology:
         assert self._links
+        assert self.source
         size, tracks = len(self._ids), self._tracks
         ends = np.sort(np.divmod(np.unique(self._links.keys), size), axis=0)
         links = np.column_stack(np.divmod(np.unique(ends[0] * size + ends[1]), size))
@@ -144,7 +166,8 @@ class Replay:
             f": {counted(size, 'node')}, {counted(len(links), 'link')} at one time or another, "
             f"{counted(changes, 'change')}"
         )
-        return Topology(graph, [*topology.notes, note], path=topology.path, remedy=remedy)
+        notes, remedies = [*topology.notes, note], self.source.remedies
+        return Topology(graph, notes, {}, topology.path, topology.layout, remedies=remedies)
 
     def readings(self, history: History, path: Path) -> tuple[dict[str, Floats], list[str]]:
         """The readings at the start, of the nodes that have one by then, and notes."""
@@ -159,11 +182,11 @@ class Replay:
             firsts, when = series.times[differs(series.keys)], clock.show(window.start)
             fix = f"{near_miss(absent, history.strangers)}; add the readings"
             if len(firsts) == len(self._ids):
-                fix = f"; set replay.start to {clock.show(float(firsts.max()))} or later"
+                fix = f"; set replay.start to {clock.exact(firsts.max())} or later"
             if self._scenario.readings.missing == "error":
+                drop = ', or set readings.missing = "drop" to leave those nodes out'
                 raise InputError(
-                    f"{where}: no reading by {when} for {who}{fix}, or set "
-                    'readings.missing = "drop" to leave those nodes out'
+                    f"{where}: no reading by {when} for {who}{fix}{drop * (len(values) > 1)}"
                 )
             notes.append(f"{where}: no reading by {when}, so dropped {who}")
         changes = np.isin(cut.keys, cut.keys[rows]).sum() - len(rows)
@@ -177,13 +200,13 @@ class Replay:
         self, where: str, clock: Clock, first: float, last: float, *, rests: bool = False
     ) -> _Window:
         """If the recording `rests` outside its times, it may start before them."""
-        start, speed = self._start(clock, first), self._scenario.replay.speed or 1.0
+        start, speed = self._start(clock, first, last), self._scenario.replay.speed or 1.0
         self._started.append(start is not None)
         start = first if start is None else start
         if start > last or (start < first and not rests):
             raise InputError(
                 f"{where}: runs from {clock.show(first)} to {clock.show(last)}, but replay.start "
-                f"is {self._scenario.replay.start}; choose a time within it"
+                f"is {self._scenario.replay.start}; choose a time within it, or remove replay.start"
             )
         window = _Window(start, min(last, start + self._until * speed), speed)
         if window.seconds > 1e10:
@@ -191,7 +214,7 @@ class Replay:
         self._ends.append(min(window.seconds, self._until))
         return window
 
-    def _start(self, clock: Clock, first: float) -> float | None:
+    def _start(self, clock: Clock, first: float, last: float) -> float | None:
         """replay.start on a recording's clock; None for a date, if the recording has none."""
         given, ours = self._scenario.replay.start, Clock()
         if given is None:
@@ -204,8 +227,10 @@ class Replay:
             if not (clock.dated or first > _UNIX):
                 return None
             return start - (clock.offset if ours.kind == "date" else 0.0)
-        if clock.dated and ours.kind == "time of day":
-            return first - (first + clock.offset) % 86400 + start
+        if ours.kind == "time of day" and (clock.dated or clock.kind == "time of day"):
+            start += first - (first + clock.offset) % DAY
+            # An hour before the recording's first is one of its second day, if it has that.
+            return start + DAY if start < first and start + DAY <= last else start
         return first + start if (clock.dated or first > _UNIX) and start < _UNIX else start
 
     def recording(self, graph: Graph) -> Recording | None:
@@ -236,8 +261,9 @@ class Replay:
 
     def _check_keys(self) -> None:
         given = self._scenario.replay.model_dump(exclude_none=True)
-        if "channel" in given and (self._tracks or not self._links):
-            raise InputError("replay.channel needs a K7 trace as topology.file")
+        for key in ("channel", "both_ways"):
+            if key in given and not (self.source and self.source.trace):
+                raise InputError(f"replay.{key} needs a K7 trace as topology.file")
         if given and not self._started:
             raise InputError(
                 f"replay.{next(iter(given))} needs a recording: readings.time, or a trace or "

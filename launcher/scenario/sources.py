@@ -47,9 +47,11 @@ class TopologyTable(Table):
     file: str | None = None
     format: str | None = None
     columns: Annotated[list[str | int], BeforeValidator(_several)] | None = None
+    time: Columns | None = None
     range: float | None = Field(default=None, gt=0)
     largest_part: bool = False
     link_quality: bool = False
+    keep_dead_links: bool | None = None
     discover: bool | None = None
     encoding: str | None = None
 
@@ -68,6 +70,7 @@ class ReplayTable(Table):
     start: Annotated[float | str, BeforeValidator(_moment)] | None = None
     speed: float | None = Field(default=None, ge=1e-6, le=1e9)
     channel: int | None = Field(default=None, ge=0)
+    both_ways: bool | None = None
 
 
 class MobilityTable(Table):

@@ -4,6 +4,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from launcher.inputs.networks.geometry import Layout, flat_map
 from launcher.inputs.networks.links import Links
 from launcher.inputs.networks.quality import QUALITY_NAMES, is_dead, losses
 from launcher.inputs.networks.topology import Topology
+from launcher.inputs.recordings.forms import Moves
+from launcher.inputs.tables.table import Wanted, as_list
 from launcher.inputs.text.decoding import at, counted, listed, quoted, shown
 from launcher.inputs.text.degrees import parse_degrees
 from launcher.inputs.text.names import axes_in, check_id, is_id
@@ -25,6 +28,7 @@ Attributes = Mapping[str, str]
 Place = int | str
 
 _COORDINATE_LIMITS = {"lat": 90.0, "lon": 360.0}
+_FARTHEST = 1e100  # so that a squared distance stays finite
 
 
 _MEANINGS = {
@@ -47,9 +51,13 @@ class Draft:
         link_quality: bool,
         format: str | None,
         columns: Sequence[str | int],
+        time: Wanted | None,
+        keep_dead_links: bool,
     ) -> None:
         self.path, self.distance, self.link_quality = path, distance, link_quality
-        self.format, self.columns = format, columns  # as the user gave them
+        self.format, self.columns, self.time = format, columns, time  # as the user gave them
+        self.named = [*columns, *as_list(time)]
+        self.moves: Moves | None = None  # if the nodes move, their links are not known yet
         self.notes: list[str] = []
         self.understood = ""  # the format and the columns, in words
         self.directed = False
@@ -58,10 +66,14 @@ class Draft:
         self._numbers: dict[str, int] = {}
         self._declared: dict[str, tuple[Attributes, Place]] = {}
         self._repeated: list[str] = []
-        self._links = Links(link_quality)
+        self._links = Links(link_quality, keep_dead_links)
+
+    @property
+    def ids(self) -> list[str]:
+        return list(self._numbers)
 
     def where(self, place: Place) -> str:
-        return at(self.path, place) if isinstance(place, int) else f"{shown(self.path)}, {place}"
+        return _where(self.path, place)
 
     def note(self, text: str) -> None:
         self.notes.append(f"{shown(self.path)}: {text}")
@@ -130,6 +142,13 @@ class Draft:
     def finish(self) -> Topology:
         if not self._numbers:
             raise self.error("has no nodes; add some, or name another file")
+        if self.distance is not None and self.link_quality and not self._links.ends:
+            raise self.error("positions have no link qualities; remove topology.link_quality")
+        if self.moves:
+            graph = Graph(self.ids, np.empty((0, 2), dtype=np.int64))
+            return Topology(
+                graph, self.notes, path=self.path, recorded=self.moves, format=self.understood
+            )
         self._note_nodes()
         axes = axes_in({key for attributes, _ in self._declared.values() for key in attributes})
         globe = "lat" in axes
@@ -143,8 +162,6 @@ class Draft:
         elif self._links.ends or not axes:
             raise self.needs_no_range()
         else:
-            if self.link_quality:
-                raise self.error("positions have no link qualities; remove topology.link_quality")
             points = self._exact_points(axes)
             layout = Layout.on_globe(points) if globe else Layout(points)
             links = layout.links_within(self.distance)
@@ -155,7 +172,13 @@ class Draft:
             f"read as {self.understood}: {counted(graph.size, 'node')}, "
             f"{counted(len(links), 'link')}"
         )
-        return Topology(graph, self.notes, loss, self.path, layout)
+        topology = Topology(graph, self.notes, loss, self.path, layout)
+        if layout:
+            return replace(topology, remedies=[])
+        if self._links.dead_links_connect:
+            remedy = "links that deliver nothing were left out: set topology.keep_dead_links = true"
+            return replace(topology, remedies=[remedy])
+        return topology
 
     def needs_range(self, globe: bool) -> InputError:
         return self.error(
@@ -198,21 +221,15 @@ class Draft:
         points = np.full((len(self._numbers), len(axes)), math.nan)
         for name, (node, _) in self._declared.items():
             points[self._numbers[name]] = [_coordinate(node, axis) for axis in axes]
-        limits = [_COORDINATE_LIMITS.get(axis, 1e100) for axis in axes]
+        limits = [_COORDINATE_LIMITS.get(axis, _FARTHEST) for axis in axes]
         return np.where(np.abs(points) <= limits, points, math.nan)
 
     def _exact_points(self, axes: tuple[str, ...]) -> Floats:
         points = self._points(axes)
         if len(faults := np.argwhere(np.isnan(points))):
-            name, axis = list(self._numbers)[faults[0, 0]], axes[faults[0, 1]]
+            name = self.ids[faults[0, 0]]
             attributes, place = self._declared[name]
-            found = f"{axis} {quoted(attributes[axis])}" if attributes.get(axis) else f"no {axis}"
-            limit = _COORDINATE_LIMITS.get(axis)
-            wanted = f"degrees within ±{limit:g}" if limit else "a finite number"
-            raise InputError(
-                f"{self.where(place)}: node {quoted(name)} has {found}; "
-                f"give {wanted}, or remove the node"
-            )
+            exact_point(name, attributes, axes, self.path, place)
         return points
 
     def _drawing_points(self, axes: tuple[str, ...], links: Ints) -> Floats | None:
@@ -231,6 +248,27 @@ class Draft:
             counts = np.bincount(ours[useful], minlength=len(points))
             points[counts > 0] = totals[counts > 0] / counts[counts > 0, None]
         return None if np.isnan(points).any() or not np.ptp(points, axis=0).any() else points
+
+
+def exact_point(
+    name: str, node: Attributes, axes: Sequence[str], path: Path, place: Place
+) -> list[float]:
+    """A node's coordinates. It is refused if one is absent or impossible."""
+    point = [_coordinate(node, axis) for axis in axes]
+    for axis, value in zip(axes, point, strict=True):
+        limit = _COORDINATE_LIMITS.get(axis)
+        if not abs(value) <= (limit or _FARTHEST):
+            found = f"{axis} {quoted(node[axis])}" if node.get(axis) else f"no {axis}"
+            wanted = f"degrees within ±{limit:g}" if limit else "a finite number"
+            raise InputError(
+                f"{_where(path, place)}: node {quoted(name)} has {found}; "
+                f"give {wanted}, or remove the node"
+            )
+    return point
+
+
+def _where(path: Path, place: Place) -> str:
+    return at(path, place) if isinstance(place, int) else f"{shown(path)}, {place}"
 
 
 def _coordinate(node: Attributes, axis: str) -> float:

@@ -13,11 +13,11 @@ from launcher.inputs.tables.header import trimmed
 from launcher.inputs.tables.rows import attributes_in
 from launcher.inputs.tables.table import Table
 from launcher.inputs.text.decoding import at, counted, quoted
-from launcher.inputs.text.names import id_spelling, whole_ids
+from launcher.inputs.text.names import ends_in, id_spelling, is_time_name, whole_ids
 from launcher.inputs.text.numerals import is_missing, is_number, parse
 
 _ARROWS = frozenset({"-", "--", "->", "<->", "→", "–"})
-_OR_LISTS = 'or set topology.format = "adjacency" if each row lists a node\'s neighbours'
+_OR_LISTS = ', or set topology.format = "adjacency" if each row lists a node\'s neighbours'
 
 
 def read_edge_list(table: Table, draft: Draft) -> None:
@@ -30,6 +30,7 @@ def read_edge_list(table: Table, draft: Draft) -> None:
         table = replace(table, rows=[_without_arrow(row) for row in table.rows])
     # Without a header, a weight after some links and not others is harmless.
     loose = not table.header and all(len(r) == 2 or _is_weighted(r) for r in table.rows)
+    or_lists = _OR_LISTS * (not ends_in(table.keys) and not any(map(is_time_name, table.header)))
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         for line, row in table.stream():
@@ -43,7 +44,7 @@ def read_edge_list(table: Table, draft: Draft) -> None:
                 try:
                     row = table.filled(row, line)
                 except InputError as error:
-                    raise InputError(f"{error}, {_OR_LISTS}") from None
+                    raise InputError(f"{error}{or_lists}") from None
             yield line, row
 
     for _ in islice(rows(), len(table.rows)):
@@ -63,7 +64,7 @@ def read_edge_list(table: Table, draft: Draft) -> None:
         if len(row) <= max(one, other) or not (row[one] and row[other]):
             raise InputError(
                 f"{at(table.path, line)}: a link needs two nodes, but the row is "
-                f"{quoted(trimmed(row))}; complete it or remove it, {_OR_LISTS}"
+                f"{quoted(trimmed(row))}; complete it or remove it{or_lists}"
             )
         given = {key: row[c] for key, c in qualities.items() if c < len(row)} if qualities else {}
         if texts:

@@ -18,7 +18,9 @@ from launcher.inputs.networks.topology import Topology
 from launcher.inputs.networks.tossim import read_tossim
 from launcher.inputs.recordings.k7 import is_k7, read_k7
 from launcher.inputs.recordings.movement import is_bonnmotion, is_ns2, read_bonnmotion, read_ns2
-from launcher.inputs.text.decoding import TextFile, quoted, within_memory
+from launcher.inputs.tables.table import Wanted
+from launcher.inputs.text.decoding import TextFile, quoted, shown, within_memory
+from launcher.inputs.text.names import lookalikes
 
 _READERS: dict[str, Callable[[TextFile, Draft], None]] = {
     "edges": read_table,
@@ -75,6 +77,10 @@ _NOT_READ = {
     r"\A.*\n[ \d]+\n[RCPI][SUHZR]A +\d": ("Harwell-Boeing", "save it with scipy.io.mmwrite"),
     r"\Adl[\s,]+n\s*=": ("UCINET's DL", "save it as an edge list or a matrix"),
     r"\A(\d+ +[^\d\s].*\n)+#\n\d": ("Trivial Graph Format", "keep the lines below its #"),
+    r"(?ms)^Table: (Links|Neighbou?rs|Topology)\b.*^Table: \w": (
+        "olsrd's text dump (txtinfo)",
+        "save the JSON that its jsoninfo plugin gives at /topology",
+    ),
     r"\A\?SNDlib": ("SNDlib", "keep the two nodes of each link as an edge list"),
     r"\A[╙╟]──|\A\\(documentclass|begin)": ("A drawing", "save it as GraphML or an edge list"),
 }
@@ -88,7 +94,10 @@ def read_topology(
     encoding: str | None = None,
     format: str | None = None,
     columns: Sequence[str | int] | None = None,
+    time: Wanted | None = None,
+    keep_dead_links: bool = False,
     channel: int | None = None,
+    both_ways: bool = False,
 ) -> Topology:
     """Read a graph file, a recording, or positions to be joined within `range`.
 
@@ -96,28 +105,39 @@ def read_topology(
     """
     if range is not None and not 0 < range < math.inf:
         raise InputError(f"topology.range: must be a finite distance above 0, not {range}")
-    draft = Draft(path, range, link_quality, format and _spelt(format), columns or ())
+    format = format and _spelt(format)
+    draft = Draft(path, range, link_quality, format, columns or (), time, keep_dead_links)
     with within_memory(path):
-        file = TextFile(path, encoding, "topology")
-        if re.match(rb"(?s)\x93NUMPY|PK\x03\x04.{26}\w+\.npy", file.start):
-            read_numpy(file, draft)
-            return draft.finish()
-        if not file.head:
-            raise draft.error("is empty; add links or positions, or name another file")
-        format = draft.format or _recognise(file, draft)
-        if columns and format and _READERS.get(format) is not read_table:
-            raise draft.error(f"is read as {format}, which has no use for topology.columns")
-        if format == "k7":
-            if range is not None:
-                raise draft.needs_no_range()
-            return read_k7(file, channel)
-        if format in ("ns-2", "bonnmotion"):
-            if range is None:
-                raise draft.needs_range(globe=False)
-            return read_ns2(file) if format == "ns-2" else read_bonnmotion(file)
-        draft.notes += file.notes
-        _READERS[format or "edges"](file, draft)
+        topology = _read(TextFile(path, encoding, "topology"), draft, channel, both_ways)
+    if twins := lookalikes(topology.graph.ids):
+        names = " and ".join(map(quoted, twins))
+        topology.notes.insert(
+            0, f"{shown(path)}: took {names} for two nodes; if not, spell them alike"
+        )
+    return topology
+
+
+def _read(file: TextFile, draft: Draft, channel: int | None, both_ways: bool) -> Topology:
+    if re.match(rb"(?s)\x93NUMPY|PK\x03\x04.{26}\w+\.npy", file.start):
+        read_numpy(file, draft)
         return draft.finish()
+    if not file.head:
+        raise draft.error("is empty; add links or positions, or name another file")
+    format = draft.format or _recognise(file, draft)
+    if draft.named and format and _READERS.get(format) is not read_table:
+        key = "topology.columns" if draft.columns else "topology.time"
+        raise draft.error(f"is read as {format}, which has no use for {key}; remove {key}")
+    if format == "k7":
+        if draft.distance is not None:
+            raise draft.needs_no_range()
+        return read_k7(file, channel, both_ways)
+    if format in ("ns-2", "bonnmotion"):
+        if draft.distance is None:
+            raise draft.needs_range(globe=False)
+        return read_ns2(file) if format == "ns-2" else read_bonnmotion(file)
+    draft.notes += file.notes
+    _READERS[format or "edges"](file, draft)
+    return draft.finish()
 
 
 def _spelt(format: str) -> str:
@@ -141,8 +161,6 @@ def _recognise(file: TextFile, draft: Draft) -> str | None:
         return "ns-2"
     if found := next((f for start, f in _STARTS.items() if re.search(start, head, re.I)), None):
         return found
-    if file.suffix == ".movements" or (
-        draft.distance and not draft.columns and is_bonnmotion(file)
-    ):
+    if file.suffix == ".movements" or (draft.distance and not draft.named and is_bonnmotion(file)):
         return "bonnmotion"
     return _SUFFIXES.get(file.suffix)

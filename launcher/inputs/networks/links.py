@@ -5,13 +5,14 @@ from array import array
 
 import numpy as np
 
-from hopnet.network.graph import Floats, Ints
+from hopnet.network.graph import Floats, Ints, parts
 from launcher.inputs.text.decoding import counted
 
 
 class Links:
-    def __init__(self, with_loss: bool) -> None:
-        self._with_loss = with_loss
+    def __init__(self, with_loss: bool, keep_dead: bool) -> None:
+        self._with_loss, self._keep_dead = with_loss, keep_dead
+        self.dead_links_connect = False  # whether those that `merge` left out would join all nodes
         self.ends = array("i")  # two for each entry
         self.rated = array("i")  # the entries that have a loss
         self._losses = array("d")  # for each of those, onward and back; NaN if not given
@@ -52,7 +53,7 @@ class Links:
             np.fmin.at(best, (link, way), given[:, 0])
             np.fmin.at(best, (link, 1 - way), given[:, 1])
             best = np.where(np.isnan(best), best[:, ::-1], best)
-            alive, known = ~(best == 1).any(axis=1), ~np.isnan(best[:, 0])
+            alive, known = ~(best == 1).any(axis=1) | self._keep_dead, ~np.isnan(best[:, 0])
             one_way = int((~alive & (best < 1).any(axis=1)).sum())
             for key, (up, down) in zip(
                 listed[alive & known].tolist(), best[alive & known].tolist(), strict=True
@@ -65,9 +66,12 @@ class Links:
                     f"no quality for {unrated:,} of {len(kept):,} links, which get no loss from it"
                 )
         else:
-            proper[rated] = False  # only the dead were rated
+            proper[rated] &= self._keep_dead  # only the dead were rated
             kept, one_way = np.unique(keys[proper]) if len(rated) else listed, 0
         if dead := len(listed) - len(kept):
+            self.dead_links_connect = not parts(
+                size, np.column_stack(np.divmod(listed, size))
+            ).any()
             notes.append(
                 f"left out {counted(dead, 'link')} with a delivery of zero"
                 + (f", {one_way:,} of them in one direction only" if one_way else "")

@@ -31,12 +31,12 @@ def is_dead(attributes: Mapping[str, str]) -> bool:
     given = {key: text for key, text in attributes.items() if not is_missing(text)}
     for pair in _PAIRS:
         if pair[0] in given:
-            return all(key in given and _value(given[key]) == 0 for key in pair)
+            return all(key in given and ratio_of(given[key]) == 0 for key in pair)
     key = next((key for key in _SINGLES if key in given), None)
-    return key is not None and _value(given[key]) == {"etx": math.inf, "loss": 1}.get(key, 0)
+    return key is not None and ratio_of(given[key]) == {"etx": math.inf, "loss": 1}.get(key, 0)
 
 
-def _value(text: str) -> float:
+def ratio_of(text: str) -> float:
     if text.lower() == "infinite":  # olsrd's word
         return math.inf
     return parse(text[:-1].strip()) / 100 if text.endswith("%") else parse(text)
@@ -46,7 +46,7 @@ def _loss(given: Mapping[str, str], key: str, where: str) -> float | None:
     if key not in given:
         return None
     text = given[key]
-    value = _value(text)
+    value = ratio_of(text)
     if key == "etx":
         if not value >= 1:
             raise InputError(f"{where}: {quoted(text)} cannot be an ETX; write a number from 1 up")

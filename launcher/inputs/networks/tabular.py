@@ -27,14 +27,14 @@ def read_rows(rows: Iterable[Iterable[object]], draft: Draft) -> None:
 
 
 def read_table(file: TextFile, draft: Draft) -> None:
-    table, format = parse_table(file, named=draft.columns), draft.format
-    if format in ("positions", "coordinates") or (draft.distance and not format):
+    table, format = parse_table(file, named=draft.named), draft.format
+    placed = format in ("positions", "coordinates")
+    if draft.time is not None and format and not placed:
+        raise draft.error(f"is read as {format}, which has no times; remove topology.time")
+    if placed or ((draft.distance or draft.time is not None) and not format):
         if draft.distance is None:
             raise draft.needs_range("lat" in axes_in(table.keys))
-        if not table.whole:
-            draft.check_size(nodes=table.height)
-            table = parse_table(file, whole=True, named=draft.columns)
-        read_positions(table, draft, draft.distance)
+        read_positions(table, draft)
     elif format == "matrix":
         if not (matrix := find_matrix(table, draft)):
             raise draft.error(
@@ -64,10 +64,9 @@ def _read_as_other(table: Table, draft: Draft) -> bool:
     elif axes := axes_in(table.keys):
         raise draft.needs_range("lat" in axes)
     elif is_bonnmotion(table.file, surely=True):
-        raise draft.error(
-            "could be BonnMotion movement, which needs topology.range, or an edge list; "
-            'for that, set topology.format = "edges"'
-        )
+        links = ', or an edge list; for that, set topology.format = "edges"'
+        links *= len({*map(len, table.rows)}) == 1
+        raise draft.error(f"could be BonnMotion movement, which needs topology.range{links}")
     elif (
         matrix
         and not (matrix.could_be_links or matrix.full)

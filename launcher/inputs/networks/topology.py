@@ -9,7 +9,7 @@ import numpy as np
 from hopnet.errors import InputError
 from hopnet.network.graph import Graph, Ints, parts
 from launcher.inputs.networks.geometry import Layout
-from launcher.inputs.recordings.forms import Trace, Tracks
+from launcher.inputs.recordings.forms import Moves, Trace
 from launcher.inputs.text.decoding import counted, listed, shown
 
 
@@ -19,10 +19,12 @@ class Topology:
     notes: list[str] = field(default_factory=list)
     loss: dict[tuple[str, str], float] = field(default_factory=dict)  # by (from id, to id)
     path: Path | None = None
-    layout: Layout | None = None  # set if the links came from positions and a range
-    recorded: Trace | Tracks | None = None  # if set, its links are not in the graph yet
+    layout: Layout | None = None  # the positions at the start, if links come from a range
+    recorded: Trace | Moves | None = None  # if set, its links are not in the graph yet
     format: str = ""  # in words
-    remedy: str = "add links between them"  # for a split network
+    remedies: list[str] = field(
+        default_factory=lambda: ["add links between them"]
+    )  # if it is split
 
 
 def connect(
@@ -56,12 +58,13 @@ def connect(
         )
         return replace(_only(topology, np.flatnonzero(inside)), notes=[*topology.notes, note])
 
-    fix = topology.remedy
+    fixes = list(topology.remedies)
     if layout := topology.layout:
-        unit = " km" if layout.globe else ""
-        fix = f"a topology.range of {layout.connecting_range(labels):.12g}{unit} connects them"
+        distance = f"{layout.connecting_range(labels):.12g}{' km' * layout.globe}"
+        fixes.insert(0, f"raise topology.range, since a range of {distance} connects them")
     if len(graph.links):
-        fix += ", or set topology.largest_part = true"
+        fixes.append("set topology.largest_part = true")
+    fix = ", or ".join(fixes) or "no link ever delivers anything, so name another file"
     ranked = sorted(sizes[sizes > 0].tolist(), reverse=True)
     described = ", ".join(map(str, ranked[:10])) + (", ..." if len(ranked) > 10 else "")
     raise InputError(

@@ -29,6 +29,7 @@ class Trace:
     clock: Clock
     first: float
     last: float
+    one_way: bool  # whether a link delivers before its opposite direction has any row
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,13 @@ class Tracks:
         for rows, time in ((starts[:-1], first), (starts[1:] - 1, last)):
             times[rows], points[rows] = time, self.at(nodes, time)
         return Tracks(starts, times, points)
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    tracks: Tracks  # each point has the coordinates that distances count in, and two to draw by
+    clock: Clock
+    globe: bool = False
 
 
 def runs(begins: Ints, lengths: Ints) -> Ints:

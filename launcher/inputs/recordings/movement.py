@@ -5,7 +5,6 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice, pairwise
 
 import numpy as np
@@ -13,16 +12,20 @@ import numpy as np
 from hopnet.errors import InputError
 from hopnet.network.graph import MAX_NODES, Floats, Graph
 from launcher.inputs.networks.topology import Topology
-from launcher.inputs.recordings.forms import JUMP, Tracks
-from launcher.inputs.text.decoding import TextFile, at, quoted, shown
+from launcher.inputs.recordings.forms import JUMP, Moves, Tracks
+from launcher.inputs.recordings.log import Log
+from launcher.inputs.recordings.walk import SETDEST, Walk
+from launcher.inputs.text.dates import Clock
+from launcher.inputs.text.decoding import TextFile, at, listed, quoted, shown
 from launcher.inputs.text.numerals import is_number, parse
 
+_TIMED = re.compile(r'\$\w+\s+at\s+(\S+)\s+(?:"([^"]*)"|\{([^{}]*)\})')
 _COMMAND = re.compile(
-    r'(?:\$\w+\s+at\s+(\S+)\s+["{]\s*)?\\?\$\w+\((\d{1,9})\)\s+'
-    r'(?:set\s+([XYZ])_\s+([^\s"}]+)|setdest\s+(\S+)\s+(\S+)\s+([^\s"}]+))(?(1)\s*["}])\s*;?'
+    r"\\?\$\w+\((\d{1,9})\)\s+(?:set\s+([XYZ])_\s+(\S+)|setdest\s+(\S+)\s+(\S+)\s+(\S+))"
 )
+# Tcl ends a command at a semicolon outside quotes and braces.
+_STATEMENT = re.compile(r'(?:"[^"]*"|\{[^{}]*\}|[^;])+')
 _UNRELATED = re.compile(r"\$god_?\b|^set\s+\w+\s|\brandom-motion\s+0")
-_SETDEST = 3  # beside 0, 1 and 2, which set X_, Y_ and Z_
 
 
 def is_ns2(file: TextFile) -> bool:
@@ -51,43 +54,61 @@ def read_ns2(file: TextFile) -> Topology:
     commands: dict[int, array[float]] = defaultdict(lambda: array("d"))
     places: dict[int, list[float]] = {}
     lines: dict[int, int] = {}
-    scene = _Scene()
+    scene, log, owners = _Scene(), Log(file, Clock()), array("i")
     for line, text in enumerate(file.lines(), 1):
         scene.see(text)
-        text = text.partition("#")[0].strip()
-        if not text or _UNRELATED.search(text):
-            continue
-        if not (found := _COMMAND.fullmatch(text)):
-            raise InputError(
-                f"{at(file.path, line)}: {quoted(text)} is not ns-2 movement; write "
-                """'$node_(0) set X_ 1.5' or '$ns_ at 2.0 "$node_(0) setdest x y speed"'"""
-            )
-        time, node, axis, *words = found.groups()
-        when, *values = _numbers(file, line, [time or "0", *filter(None, words)])
-        if when < 0 or (not axis and values[2] < 0):
-            raise InputError(f"{at(file.path, line)}: a time or speed is negative; mend it")
-        lines.setdefault(int(node), line)
-        _check_size(file, len(lines))
-        place = places.setdefault(int(node), [math.nan, math.nan, 0.0])
-        if axis and not when:
-            place["XYZ".index(axis)] = values[0]
-        else:
-            kind = "XYZ".index(axis) if axis else _SETDEST
-            commands[int(node)].extend([when, kind, *values, 0, 0][:5])
-    paths = []
+        for time, node, axis, words in _commands(file, line, text.partition("#")[0]):
+            when, *values = _numbers(file, line, [time or "0", *words])
+            if when < 0 or (not axis and values[2] < 0):
+                raise InputError(f"{at(file.path, line)}: a time or speed is negative; mend it")
+            lines.setdefault(node, line)
+            _check_size(file, len(lines))
+            place = places.setdefault(node, [math.nan, math.nan, 0.0])
+            if axis and not when:
+                place["XYZ".index(axis)] = values[0]
+            if time or not axis:
+                commands[node].extend(
+                    [when, "XYZ".index(axis) if axis else SETDEST, *values, 0, 0][:5]
+                )
+                log.times.append(when)
+                log.lines.append(line)
+                owners.append(node)
+    if owners:
+        log.in_order(np.asarray(owners))
+    walks = {}
     for node in sorted(places):
         if math.isnan(sum(places[node])):
             raise InputError(
                 f"{at(file.path, lines[node])}: node {node} has no position to start from; add "
                 f"'$node_({node}) set X_ ...' and the same for Y_"
             )
-        paths.append(_follow(places[node], np.array(commands.pop(node, [])).reshape(-1, 5)))
-    topology = _topology(file, "ns-2 movement", [str(node) for node in sorted(places)], paths)
-    tracks = topology.recorded
-    if isinstance(tracks, Tracks) and scene.end < tracks.times.max():
-        topology.notes.append(f"{shown(file.path)}: its scene ends at {scene.end} s, so all stop")
-        return replace(topology, recorded=tracks.between(0, scene.end))
-    return topology
+        walks[str(node)] = Walk(places[node], np.array(commands.pop(node, [])).reshape(-1, 5))
+    if moved := [name for name, walk in walks.items() if walk.moved_on_its_way]:
+        file.notes.append(
+            f"{shown(file.path)}: a node that is put elsewhere during a walk keeps its heading, as "
+            f"in ns-2 ({listed(moved, 5)}); a setdest with speed 0 stops it"
+        )
+    paths = [np.reshape(walk.rows, (-1, 4)) for walk in walks.values()]
+    return _topology(file, "ns-2 movement", list(walks), paths, scene.end)
+
+
+def _commands(
+    file: TextFile, line: int, text: str
+) -> Iterator[tuple[str | None, int, str | None, list[str]]]:
+    """For each of a line's commands: its time if it has one, its node, its axis and its values."""
+    for statement in map(str.strip, _STATEMENT.findall(text) if ";" in text else [text]):
+        timed = _TIMED.fullmatch(statement)
+        for command in map(
+            str.strip, (timed[2] or timed[3] or "").split(";") if timed else [statement]
+        ):
+            if found := _COMMAND.fullmatch(command):
+                node, axis, *words = found.groups()
+                yield timed[1] if timed else None, int(node), axis, [*filter(None, words)]
+            elif command and not _UNRELATED.search(command):
+                raise InputError(
+                    f"{at(file.path, line)}: {quoted(text.strip())} is not ns-2 movement; write "
+                    """'$node_(0) set X_ 1.5' or '$ns_ at 2.0 "$node_(0) setdest x y speed"'"""
+                )
 
 
 class _Scene:
@@ -110,31 +131,6 @@ class _Scene:
     @property
     def end(self) -> float:
         return math.floor(self._last) + 1 if self._logged >= self._counted > 1 else math.inf
-
-
-def _follow(place: list[float], commands: Floats) -> Floats:
-    """Rows of t, x, y, z. A command takes over from wherever the one before has led by then."""
-    rows = array("d", [0.0, *place])
-    for command in commands[np.argsort(commands[:, 0], kind="stable")]:
-        time, kind, first, second, speed = command.tolist()
-        last, *here = rows[-4:]
-        if last > time and len(rows) > 4 and (since := rows[-8]) <= time:
-            share = (time - since) / (last - since)
-            here = [old + share * (new - old) for old, new in zip(rows[-7:-4], here, strict=True)]
-            if last - since > 2 * JUMP:
-                del rows[-4:]
-            else:
-                here = rows[-3:].tolist()
-        if rows[-4] < time:
-            rows.extend([time, *here])
-        if kind != _SETDEST:
-            here[int(kind)] = first
-            if rows[-4] > time:  # X_ and Y_ are set at one time, and make one jump
-                del rows[-4:]
-            rows.extend([time + JUMP, *here])
-        elif speed and (length := math.dist(here[:2], (first, second))):
-            rows.extend([rows[-4] + min(max(length / speed, JUMP), 1e10), first, second, here[2]])
-    return np.array(rows).reshape(-1, 4)
 
 
 def read_bonnmotion(file: TextFile) -> Topology:
@@ -181,11 +177,16 @@ def _check_size(file: TextFile, nodes: int) -> None:
         raise InputError(f"{shown(file.path)}: past the limit of {MAX_NODES:,} nodes; use fewer")
 
 
-def _topology(file: TextFile, format: str, ids: list[str], paths: list[Floats]) -> Topology:
+def _topology(
+    file: TextFile, format: str, ids: list[str], paths: list[Floats], end: float = math.inf
+) -> Topology:
     if not ids:
         raise InputError(f"{shown(file.path)}: has no nodes; add some, or name another file")
     rows = np.concatenate(paths)
     points = rows[:, 1:] if np.ptp(rows[:, 3:], axis=0).any() else rows[:, 1:3]
-    tracks = Tracks(np.cumsum([0, *map(len, paths)]), rows[:, 0], points)
-    graph = Graph(ids, np.empty((0, 2), dtype=np.int64))
-    return Topology(graph, file.notes, path=file.path, recorded=tracks, format=format)
+    tracks = Tracks(np.cumsum([0, *map(len, paths)]), rows[:, 0], np.hstack([points, rows[:, 1:3]]))
+    if end < tracks.times.max():
+        file.notes.append(f"{shown(file.path)}: its scene ends at {end} s, so all stop")
+        tracks = tracks.between(0, end)
+    graph, moves = Graph(ids, np.empty((0, 2), dtype=np.int64)), Moves(tracks, Clock())
+    return Topology(graph, file.notes, path=file.path, recorded=moves, format=format)

@@ -74,7 +74,7 @@ def _header_fit(rows: list[list[str]], index: int, width: int) -> tuple[int, ...
         and below[0][0]
     ):
         return True, 0, 0
-    if not over_numbers or any(map(_looks_like_data, above)):
+    if not (over_numbers or _over_times(row, below)) or any(map(_looks_like_data, above)):
         return ()
     if any(_is_value(cell) or is_missing(cell) for cell in filter(None, row)):
         return (True, 0, 0) if fits and not above and _names_by_number(row, below) else ()
@@ -82,6 +82,18 @@ def _header_fit(rows: list[list[str]], index: int, width: int) -> tuple[int, ...
         return True, int(not set(keys).isdisjoint(ID_NAMES)), index
     # Decimal commas make the rows wider than their header; that gets its own message later.
     return (False, 1, -index) if keys[0] in ID_NAMES and len(row) < width else ()
+
+
+def _over_times(row: list[str], below: list[list[str]]) -> bool:
+    """Whether the only values under a row of words are dates, or a first column of numbers."""
+    if len(row) < 3 or any(len(other) < len(row) for other in below):
+        return False
+    if not below:
+        return any(map(is_time_name, row))
+    return all(is_number(other[0]) for other in below) or any(
+        not is_date(name) and all(is_date(other[column]) for other in below[:20])
+        for column, name in enumerate(row[:20])
+    )
 
 
 def _names_by_number(row: list[str], below: list[list[str]]) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
+from typing import TypeAlias
 
 from hopnet.errors import InputError, suggestion
 from hopnet.network.graph import MAX_LINKS
@@ -15,6 +16,9 @@ from launcher.inputs.tables.rows import SPACES, cells_of, find_separator, rows_o
 from launcher.inputs.text.decoding import TextFile, at, counted, listed, quoted, shown
 from launcher.inputs.text.names import COORDINATES, ID_NAMES, clean, key_of, whole_ids
 from launcher.inputs.text.numerals import decimal_mark, doubtful_mark, is_missing, is_number, parse
+
+# Columns as a scenario asks for them: by name, or by a number counted from 1.
+Wanted: TypeAlias = str | int | list[str | int]
 
 MAX_LINES = MAX_LINKS
 MAX_WIDTH = 20_000
@@ -83,12 +87,24 @@ class Table:
         ]
         return used[1:] if len(used) > 2 and self.header and not self.header[used[0]] else used
 
+    def insert_column(self, column: int, name: str) -> None:
+        """Name a column that the rows have and the header lacks."""
+        self.header.insert(column, name)
+        for cached in ("keys", "width", "used"):
+            vars(self).pop(cached, None)
+
     def at(self, row: int) -> str:
         return at(self.path, self.lines[row])
 
     def title(self, column: int) -> str:
         named = self.header and self.header[column]
         return f"column {quoted(named) if named else column + 1}"
+
+    def setting(self, column: int) -> str:
+        """The column as a key's value."""
+        plain = self.header and re.fullmatch(r"[A-Za-z][\w ]{0,40}", self.header[column])
+        named = plain and self.header.count(self.header[column]) == 1
+        return f'"{self.header[column]}"' if named else str(column + 1)
 
     def cells(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
@@ -199,6 +215,10 @@ class Table:
             if not seen and {",", "."} <= set(map(doubtful_mark, self.cells(column))):
                 seen.update(",.")
         return marks
+
+
+def as_list(wanted: Wanted | None) -> list[str | int]:
+    return [] if wanted is None else wanted if isinstance(wanted, list) else [wanted]
 
 
 def _loosely(name: str) -> str:

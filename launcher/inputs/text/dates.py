@@ -14,6 +14,8 @@ from launcher.inputs.text.numerals import parse
 
 Kind: TypeAlias = Literal["seconds", "time of day", "date", "date with a zone"]
 
+DAY = 86400.0
+
 _MONTHS = "january february march april may june july august september october november december"
 _EPOCH = datetime(1970, 1, 1)
 _ISO = re.compile(r"[1-4]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
@@ -26,8 +28,9 @@ _FILLER = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:t?(\d\d)(\d\d)(\d\d)?(z)?)?")
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
-_UNITS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_UNITS |= {"millis": 1e-3, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
+# Small units divide, since 1e-3 is not exact and would give 2.3440000000000003 for 2344 ms.
+_IN_A_SECOND = {"ns": 1e9, "us": 1e6, "µs": 1e6, "ms": 1e3, "millis": 1e3}
+_SECONDS_IN = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0, "d": DAY, "days": DAY}
 _WRITE = "write it like 2014-01-31T12:00:00, or as seconds"
 
 
@@ -47,7 +50,7 @@ class Clock:
         self._day_first: bool | None = None
         self._compact = False
         unit = re.search(r"[(\[_ ](\w+)[)\]]?$", name.lower())
-        self.unit = unit[1] if unit and unit[1] in _UNITS else ""
+        self.unit = unit[1] if unit and unit[1] in _IN_A_SECOND | _SECONDS_IN else ""
         self.kind: Kind | None = None
         self.offset = 0.0  # of the first time's zone from UTC
         self.read = lru_cache(maxsize=2**14)(self._read)
@@ -57,9 +60,17 @@ class Clock:
         return self.kind in ("date", "date with a zone")
 
     def show(self, time: float) -> str:
+        if self.kind == "time of day" and time >= 0:
+            day, rest = divmod(time, DAY)
+            clock = (_EPOCH + timedelta(seconds=rest)).time().isoformat()
+            return f"{clock} on day {day + 1:.0f}" if day else clock
+        return self.exact(time) + ("" if self.dated else " s")
+
+    def exact(self, time: float) -> str:
+        """What to write as replay.start to get this very time."""
         if self.dated:
             return (_EPOCH + timedelta(seconds=time + self.offset)).isoformat()
-        return f"{time:.12g} s"
+        return repr(float(time)).removesuffix(".0")
 
     def _read(self, cell: str) -> float:
         if self.kind == "date" and _ISO.fullmatch(cell):  # the usual case, and far quicker
@@ -76,7 +87,8 @@ class Clock:
             if self.kind is None and not self.unit and time > 1e11:
                 # As seconds, this would lie after the year 5000.
                 self.unit = "ms" if time < 1e14 else "us" if time < 1e17 else "ns"
-            return self._of_kind("seconds", time * _UNITS.get(self.unit, 1.0), cell)
+            time = time * _SECONDS_IN.get(self.unit, 1.0) / _IN_A_SECOND.get(self.unit, 1.0)
+            return self._of_kind("seconds", time, cell)
         try:
             if re.fullmatch(r"[\d.]+ ?(?:[mu]?s|min|m|h)", text):
                 return self._of_kind("seconds", seconds(text), cell)
@@ -94,7 +106,8 @@ class Clock:
             ) from None
         if self.kind is None:
             self.offset = offset or 0.0
-        return self._of_kind("date" if offset is None else "date with a zone", time, cell)
+        # Dates are shown to the microsecond, and must read back as they were.
+        return self._of_kind("date" if offset is None else "date with a zone", round(time, 6), cell)
 
     def _of_kind(self, kind: Kind, time: float, cell: str) -> float:
         self.kind = self.kind or kind
@@ -168,6 +181,11 @@ def kind_of(cell: str) -> Kind | None:
     except BadTime:
         return None
     return clock.kind
+
+
+def is_unix_time(cell: str) -> bool:
+    """Whether the cell could count seconds or milliseconds since 1970, from 2001 to 2039."""
+    return any(1e9 <= parse(cell) / unit < 2.2e9 for unit in (1, 1e3))
 
 
 def is_date(cell: str) -> bool:

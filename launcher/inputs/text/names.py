@@ -31,6 +31,10 @@ _SYNONYMS |= {"easting": "x", "northing": "y"}
 _AFFIX = re.compile(
     r"^(?:node|mote|id)|(?:node|mote|sensor|station)?(?:id|name|addr|address|mac|ip|index)?$"
 )
+_ID_LIKE = re.compile(
+    r"(?:node|sensor|station|mote|device|agent|host|site)(?:no|nr|num|number|name|code|index)?$"
+    r"|addr|^id|(?<!hum)(?<!gr)(?<!val)id$"
+)
 _AXIS = re.compile(
     r"(?:node|mote|sensor|station)?(?:pos|position|coord|coordinate|loc|location|gps|utm|geo)?"
     r"(x|y|z|lat|latitude|lon|long|lng|longitude|easting|northing)"
@@ -73,6 +77,10 @@ def axes_in(keys: Collection[str]) -> tuple[str, ...]:
     return ()
 
 
+def is_id_name(key: str) -> bool:
+    return key in ID_NAMES or bool(_ID_LIKE.search(key))
+
+
 def is_time_name(name: str) -> bool:
     return bool(_TIME.fullmatch(key_of(name)))
 
@@ -96,6 +104,16 @@ def check_id(name: str, where: str) -> None:
             f"{where}: {quoted(name)} cannot be a node id; use at most {MAX_ID_LENGTH} "
             "characters and no control characters"
         )
+
+
+def lookalikes(ids: Iterable[str]) -> tuple[str, str] | None:
+    """Two ids that differ only in letter case, in the width of letters or by a full stop."""
+    seen: dict[str, str] = {}
+    for name in ids:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := seen.setdefault(plain, name)) != name:
+            return other, name
+    return None
 
 
 def whole_ids(cells: Sequence[str]) -> Sequence[str]:

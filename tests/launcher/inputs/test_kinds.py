@@ -251,3 +251,10 @@ def test_running_out_of_memory_is_bad_input(write, monkeypatch):
     monkeypatch.setattr(draft.Draft, "add_link", exhausted)
     with pytest.raises(InputError, match="too large for the memory"):
         read_topology(write("a b"))
+
+
+@pytest.mark.parametrize("twin", ["ANN", "ann.", "ａｎｎ"])
+def test_ids_that_look_alike_stay_apart_with_a_note(write, twin):
+    topology = read_topology(write(f"from,to\nann,bob\nbob,{twin}"))
+    assert topology.graph.ids == ["ann", "bob", twin]
+    assert f"took 'ann' and '{twin}' for two nodes" in topology.notes[0]

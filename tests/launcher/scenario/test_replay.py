@@ -1,29 +1,9 @@
-import gzip
 from datetime import datetime
 
 import pytest
 
 from hopnet.errors import InputError
-from launcher.scenario.network import build
-from launcher.scenario.schema import validate
-
-
-@pytest.fixture
-def network(tmp_path):
-    """Build a scenario whose files are given by their text."""
-
-    def network(**tables):
-        for name, table in tables.items():
-            if "file" in table:
-                (path := tmp_path / name).write_bytes(gzip.compress(table["file"].encode()))
-                tables[name] = table | {"file": str(path)}
-        return build(validate({"topology": {"kind": "path", "nodes": 2}} | tables), None)
-
-    return network
-
-
-def rows(changes):
-    return [*zip(*(column.tolist() for column in vars(changes).values()), strict=True)]
+from tests.launcher.scenario.recordings import K7, rows
 
 
 @pytest.mark.parametrize(
@@ -84,7 +64,6 @@ def test_a_node_without_a_value_at_the_start(network):
     assert sorted(rows(built.recording.readings))[:2] == [(3600, 0, 11), (3600, 1, 1)]
 
 
-K7 = '{"channels": [11, 12]}\ndatetime,src,dst,channel,mean_rssi,pdr,tx_count\n'
 MEASURED = [
     "2020-01-01 00:00:00,10,2,11,-70,0.2,100.0",
     "2020-01-01 00:00:05,10,2,12,-70,0.6,100",
