@@ -55,6 +55,7 @@ class Result:
     tracking: dict[str, Any] | None = None
     radio: dict[str, Any] | None = None
     notes: list[str] = field(default_factory=list)  # what the command would print before the run
+    nothing_averaged: str | None = None
 
     @property
     def converged(self) -> bool:
@@ -103,7 +104,7 @@ class _Job:
     def result(self, outcome: Outcome) -> Result:
         summary = summarise(self.engine, self.experiment, outcome)
         copied = ["status", "true_mean", "transmissions", "datagrams", "bytes", "dropped"]
-        copied += ["seconds", "late", "settled", "tracking", "radio"]
+        copied += ["seconds", "late", "settled", "tracking", "radio", "nothing_averaged"]
         return Result(
             **{key: summary[key] for key in copied if key in summary},
             notes=list(self.prepared.notes),

@@ -167,6 +167,8 @@ def show_summary(summary: dict[str, Any], console: Console) -> None:
         # With stop.after the time is the run's length, and not what the nodes needed.
         needed = status == "converged" and not summary.get("tracking")
         verdict.append(f" {'in' if needed else 'after'} {summary['seconds']:.2f} s")
+    if summary.get("nothing_averaged"):
+        verdict = Text(f"{verdict}, but nothing was averaged", "bold yellow")
     console.print(verdict)
     rows = {
         "because": summary["cause"] if status == "not-converged" else None,

@@ -48,6 +48,25 @@ def _recording(experiment: Experiment) -> dict[str, Any] | None:
     }
 
 
+def _nothing_averaged(experiment: Experiment, outcome: Outcome) -> str | None:
+    """Why a run converged without having to average. A sole survivor has nobody to agree with."""
+    alive = outcome.alive
+    if outcome.status != "converged" or alive.sum() < 2:
+        return None
+    if outcome.parts == alive.sum():
+        return (
+            "no running node had a neighbour at the end, so each was judged on its own reading; "
+            "end the run while some are linked"
+        )
+    gaps = np.abs(np.stack([experiment.readings, outcome.readings]) - outcome.targets)
+    if gaps[:, alive].max() <= experiment.tolerance:
+        return (
+            "every reading was already within tolerance of its mean; use readings that differ, or "
+            "a finer stop.tolerance"
+        )
+    return None
+
+
 def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
     """Nothing here depends on the wall clock or the folder, so a replay gives the same text."""
     ids = experiment.graph.ids
@@ -57,6 +76,7 @@ def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str
         "format": FORMAT,
         "status": outcome.status,
         "cause": outcome.cause or None,
+        "nothing_averaged": _nothing_averaged(experiment, outcome),
         "engine": engine,
         "protocol": experiment.protocol,
         "seed": experiment.seed,
@@ -90,6 +110,8 @@ def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str
 def warnings(summary: dict[str, Any]) -> list[str]:
     """What a reader must know before trusting the figures. An older summary lacks these fields."""
     found = []
+    if why := summary.get("nothing_averaged"):
+        found.append(f"nothing was averaged: {why}")
     if (late := summary.get("late") or 0) >= _TOO_LATE:
         found.append(
             f"the run was up to {late:.2f} s late on its schedule, so its times and events are not "

@@ -134,6 +134,12 @@ def _discovers(
 def _doubts(experiment: Experiment) -> Iterator[str]:
     if experiment.events and experiment.timeout < experiment.events[-1].at:
         yield "some events come after stop.timeout and will not happen"
+    readings, recording = experiment.readings, experiment.recording
+    change = (recording and recording.readings) or any(
+        e.action == "reading" for e in experiment.events
+    )
+    if not change and np.abs(readings - readings.mean(axis=0)).max() <= experiment.tolerance:
+        yield "every reading is within stop.tolerance of the mean, so there is nothing to average"
     if experiment.tolerance < 4 * np.spacing(np.abs(experiment.readings).max()):
         yield "stop.tolerance is as fine as the readings' rounding and may be out of reach"
     if ":" not in experiment.protocol and (

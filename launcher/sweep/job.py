@@ -83,7 +83,7 @@ class Job:
             **{key: summary[key] for key in copied},
             seconds=float(outcome.seconds),
             max_error=outcome.max_error,
-            cause=outcome.cause,
+            cause=outcome.cause or summary["nothing_averaged"] or "",
             extras={
                 column: (summary.get(table) or {}).get(name)
                 for table, columns in _EXTRAS.items()
