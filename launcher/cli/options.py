@@ -25,10 +25,11 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and 
 
 
 def prepared_from(scenario: str | None, overrides: list[str]) -> "Prepared":
-    from launcher.scenario.prepare import prepare
     from launcher.scenario.schema import load
+    from launcher.scenario.stored import prepare_file
 
+    path = catalogue.find(scenario) if scenario else None
     with redirect_stdout(sys.stderr):  # a user's protocol may print while it is imported
-        prepared = prepare(load(catalogue.find(scenario) if scenario else None, overrides))
+        prepared = prepare_file(load(path, overrides), path)
     show_notes(prepared.notes)
     return prepared

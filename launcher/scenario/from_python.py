@@ -1,5 +1,6 @@
 """Python objects as a scenario: networkx graphs, numpy arrays, classes and dicts."""
 
+from collections import Counter
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,10 @@ from hopnet.network.graph import Graph
 from launcher.scenario import catalogue
 from launcher.scenario.prepare import Prepared, prepare
 from launcher.scenario.schema import Document, Scenario, read_document, validate
+from launcher.scenario.stored import prepare_file
 
 _NODE_KEYS = ("id", "node", "from", "to")
+_WITH_A_GRAPH = {"largest_part", "discover"}  # the other keys of `topology` say how to get one
 
 
 def as_document(keys: Mapping[str, Any]) -> Document:
@@ -43,7 +46,7 @@ def _graph(graph: Any) -> Graph:
         raise InputError(f"graph must be a networkx graph, not a {type(graph).__name__}")
     ids = [str(node) for node in graph]
     if len(set(ids)) < len(ids):
-        twice = next(name for name in ids if ids.count(name) > 1)
+        twice = next(name for name, count in Counter(ids).items() if count > 1)
         raise InputError(f"two nodes of the graph are both named {twice!r}; relabel one")
     number = {node: index for index, node in enumerate(graph)}
     pairs = {tuple(sorted((number[a], number[b]))) for a, b in graph.edges() if a != b}
@@ -73,9 +76,10 @@ def prepare_objects(
     graph: Any, readings: Any, scenario: str | Path | None, keys: Mapping[str, Any]
 ) -> tuple[Prepared, list[Hashable]]:
     """Also return the caller's own name for each node of the experiment."""
-    document = read_document(catalogue.find(scenario)) if scenario else {}
+    path = catalogue.find(scenario) if scenario else None
+    document = read_document(path) if path else {}
     given = as_document(keys)
-    if graph is not None and (clash := set(given.get("topology", ())) - {"largest_part"}):
+    if graph is not None and (clash := set(given.get("topology", ())) - _WITH_A_GRAPH):
         raise InputError(f"topology.{min(clash)} does not go with a graph; remove one")
     if isinstance(given.get("protocol"), str):
         given["protocol"] = {"name": given["protocol"]}
@@ -93,14 +97,16 @@ def prepare_objects(
         document["readings"] = {"values": _plain(listed)}
     checked = validate(document)
     code = _code(keys.get("protocol"), checked)
-    prepared = prepare(checked, None if graph is None else _graph(graph), code)
-    ids = prepared.experiment.graph.ids
     if graph is None:
-        return prepared, list(ids)
+        prepared = prepare_file(checked, path, code)
+        return prepared, list(prepared.experiment.graph.ids)
+    prepared = prepare(checked, _graph(graph), code)
     # A run folder holds the graph under this name, so its scenario can be run again.
-    saved = {"topology": {"file": "network.json"}}
+    saved: dict[str, Any] = {
+        "topology": {"file": "network.json", "discover": checked.topology.discover}
+    }
     saved["readings"] = {"values": prepared.experiment.readings.tolist()}
     stored = validate(saved)
     prepared.scenario.topology, prepared.scenario.readings = stored.topology, stored.readings
     nodes = {str(node): node for node in graph}
-    return prepared, [nodes[name] for name in ids]
+    return prepared, [nodes[name] for name in prepared.experiment.graph.ids]
