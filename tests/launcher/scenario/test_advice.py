@@ -129,8 +129,8 @@ def test_a_refusal_passes_over_each_column_a_fixed_number_of_times(network, monk
         "when,who,whom\n2023-11-14,A,B\n2023-11-15,B,C",
     ],
 )
-def test_a_header_above_named_contacts_is_no_link(saved, text, keys):
-    built = follow(saved(topology={"file": text, **keys}))[0]
+def test_a_header_above_named_contacts_is_no_link(network, text, keys):
+    built = network(topology={"file": text, **keys})
     assert (built.graph.ids, built.graph.links.tolist()) == (["A", "B", "C"], [[0, 1], [1, 2]])
 
 
