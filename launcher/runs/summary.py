@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hopnet.experiment import Experiment
+from hopnet.experiment.judge import LIMITS
 from hopnet.experiment.outcome import Outcome, RadioUse
 from hopnet.runtime.capture import MAX_FILE
 from launcher.runs.recording import first_links, link_history
@@ -100,8 +101,7 @@ def summarise(engine: str, experiment: Experiment, outcome: Outcome) -> dict[str
         and outcome.radio
         and _radio(experiment.radio.kind, outcome.radio),
         "recording": _recording(experiment),
-        "capture": outcome.capture
-        and {"datagrams": len(outcome.capture.sent), "complete": outcome.capture.complete},
+        "capture": outcome.capture and outcome.capture.counts(),
         "readings": {ids[node]: readings[node] for node in alive},
         "estimates": {ids[node]: _plain(estimates[node]) for node in alive},
     }
@@ -112,6 +112,8 @@ def warnings(summary: dict[str, Any]) -> list[str]:
     found = []
     if why := summary.get("nothing_averaged"):
         found.append(f"nothing was averaged: {why}")
+    if summary.get("status") != "not-converged":  # or its cause has said so
+        found += [text for key, text in LIMITS.items() if key in summary.get("dropped", ())]
     if (late := summary.get("late") or 0) >= _TOO_LATE:
         found.append(
             f"the run was up to {late:.2f} s late on its schedule, so its times and events are not "

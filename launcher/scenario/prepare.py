@@ -19,7 +19,7 @@ from hopnet.network.recording import Recording
 from hopnet.parameters import resolve
 from hopnet.protocols.base import Protocol
 from hopnet.protocols.neighbours.discovery import Discovering
-from launcher.scenario import defaults, machine, network, schedule
+from launcher.scenario import defaults, delays, machine, network, schedule
 from launcher.scenario.schema import ProtocolTable, Scenario, StopTable
 
 # A node's roster of neighbours has to fit one datagram.
@@ -81,6 +81,7 @@ def prepare(scenario: Scenario, graph: Graph | None = None, code: Code | None = 
     experiment = replace(experiment, settings=settings, timeout=stop.after or stop.timeout or 0.0)
     scenario.protocol = ProtocolTable(name=table.name, folder=table.folder, **settings)
     _check_engine(engine, experiment)
+    notes += delays.clipping_notes(experiment)
     if engine == "live":
         notes += machine.delay_notes(experiment.faults, experiment.events)
     return Prepared(experiment, scenario, [*notes, *_doubts(experiment)], built.loss)

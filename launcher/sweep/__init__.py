@@ -71,6 +71,7 @@ def carry_out(
             rows = summarise(plan, folder.results)
             folder.finish(rows)
             _warn_of_releases(folder, console)
+            _warn_of_empty_runs(folder, console)
             yield folder.results, rows
     except OSError as error:
         raise RunError(explain(error)) from None
@@ -92,6 +93,13 @@ def _warn_of_releases(folder: Folder, console: Console) -> None:
             f"{mixed}. Counts differ between releases; for fresh ones, choose another folder "
             "with --out",
         )
+
+
+def _warn_of_empty_runs(folder: Folder, console: Console) -> None:
+    runs = folder.results.values()
+    if causes := [run.cause for run in runs if run.status == "converged" and run.cause]:
+        count = f"{len(causes):,} of {len(runs):,} runs"
+        say(console, f"Warning: {count} count as converged, but averaged nothing: {causes[0]}")
 
 
 def _complete(

@@ -12,7 +12,7 @@ from hopnet.errors import InputError
 from hopnet.network.recording import LinkChanges, Recording
 from hopnet.sim import Simulator, simulate
 from hopnet.sim.air import Air
-from launcher.runs.summary import summarise
+from launcher.runs.summary import summarise, warnings
 from tests.support import experiment, sim
 
 IEEE = {"kind": "802.15.4"}
@@ -217,6 +217,7 @@ def test_a_frame_longer_than_an_hours_allowance_is_never_sent_and_the_cause_says
     assert (run.radio["airtime"], run.times[1]) == (1.974272, [2 + 1.974272])
     assert run.dropped["too_long"] == 1
     assert "raise radio.duty_cycle" in run.outcome.cause
+    assert "duty cycle" in warnings({"status": "converged", "dropped": run.dropped})[0]
 
 
 def test_a_paused_node_that_was_backing_off_sends_on_resuming():

@@ -121,6 +121,7 @@ def test_a_capture_holds_what_was_on_the_air_at_its_time(tmp_path):
     ]
     assert times[0] == 0.5
     assert np.diff(times) == pytest.approx([2.05 * 1.155072] * 2, abs=0.058)
+    assert load(folder).summary["capture"] == {"datagrams": 3, "complete": True}
     timeline = load(folder).timeline
     fates = Counter(map(Fate, timeline.copy_fates))
     assert fates == {Fate.ARRIVED: 2, Fate.CUT: 1, Fate.QUEUE: 2, Fate.WAITING: 2}

@@ -344,3 +344,10 @@ def test_a_folder_of_another_release_gets_a_warning(tmp_path, kept):
     runs.write_text("".join(runs.read_text().splitlines(keepends=True)[: 1 + kept]))
     assert f"were made {kept} by release 0.2.7" in (text := said())
     assert ("the means mix them" in text) == (kept < 12)
+
+
+def test_runs_that_averaged_nothing_get_a_warning(tmp_path):
+    grid = 'engine = "sim"\ntopology.kind = "path"\n[sweep]\n"readings.values" = [[1, 1], [1, 2]]'
+    console = Console(file=io.StringIO())
+    run_sweep(write(tmp_path, grid), tmp_path / "out", None, console, workers=1)
+    assert "1 of 2 runs count as converged, but averaged nothing" in console.file.getvalue()
