@@ -9,7 +9,16 @@ from benchmarks.plot import draw
 
 OUT = Path("out/bench")
 # First those that count, and then those that time.
-BENCHMARKS = ("protocols", "alone", "choice", "tree", "tree_rules", "radio", "acceleration")
+BENCHMARKS = (
+    "protocols",
+    "alone",
+    "choice",
+    "tree",
+    "tree_rules",
+    "radio",
+    "packed",
+    "acceleration",
+)
 BENCHMARKS += ("commands", "scale", "simulator", "datagram_cost", "ns3", "inputs", "ideal")
 
 if __name__ == "__main__":

@@ -60,9 +60,10 @@ def main() -> bool:
     parser.add_argument("--nodes", type=int, default=10, help="the most in a network")
     parser.add_argument("--precision", action="store_true", help="draw protocol.precision")
     parser.add_argument("--moving", action="store_true", help="add movement and discovery")
+    parser.add_argument("--packed", action="store_true", help="on 802.15.4, in packed frames")
     parser.add_argument("--within", action="store_true", help="check's own schedules, timed")
     given = parser.parse_args()
-    keys = "protocol", "nodes", "precision", "moving", "within"
+    keys = "protocol", "nodes", "precision", "moving", "packed", "within"
     options = {key: getattr(given, key) for key in keys}
     if given.replay is not None:
         return replay(options, given.replay, given.whole)

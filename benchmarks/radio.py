@@ -1,4 +1,4 @@
-"""The protocols on each radio, ranked by airtime, by energy and by the worst node's energy.
+"""The protocols on each radio, packed, ranked by airtime, energy and the worst node's energy.
 
 Once until the judge sees the tolerance, and once left alone for a fixed time with everything
 counted. Only protocols that fall quiet by themselves take part in the second.
@@ -31,7 +31,11 @@ def row(kind: str, name: str, alone: bool) -> dict[str, Any]:
     after, quiet = ALONE[kind]
     keys = {"precision": 0.005, "quiet": quiet} if alone and _stops_by_itself(name) else {}
     stop = {"after": after} if alone else {"flood_budget": 3}
-    tables = {"radio": {"kind": kind}, "protocol": {"name": name, **keys}, "stop": stop}
+    tables = {
+        "radio": {"kind": kind, "packed": True},
+        "protocol": {"name": name, **keys},
+        "stop": stop,
+    }
     made = (experiment("sim", seed=seed, **tables) for seed in SEEDS)
     runs = [summarise("sim", each, simulate(each)) for each in made]
     return {

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from hopnet.protocols.base import Message, Protocol
     from hopnet.protocols.neighbours.discovery import Discovering
     from hopnet.values import Value, Vector
-    from hopnet.wire import VALUE, VALUES, NamedMessage, shapes_of
+    from hopnet.wire import VALUE, VALUES, Bits, NamedMessage, shapes_of
     from launcher.api import Cluster, Result, run
     from launcher.check import check
 else:
@@ -23,7 +23,7 @@ else:
         "protocols.base": ("Message", "Protocol"),
         "protocols.neighbours.discovery": ("Discovering",),
         "values": ("Value", "Vector"),
-        "wire": ("VALUE", "VALUES", "NamedMessage", "shapes_of"),
+        "wire": ("VALUE", "VALUES", "Bits", "NamedMessage", "shapes_of"),
     }
 
     def __getattr__(name: str) -> object:
@@ -47,6 +47,7 @@ else:
 __all__ = [
     "VALUE",
     "VALUES",
+    "Bits",
     "Choice",
     "Cluster",
     "Conditions",

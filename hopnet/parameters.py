@@ -20,6 +20,9 @@ class Conditions:
     busy: float = 0.0  # seconds that the CPUs, or the air, need for one broadcast by every node
     scale: float = 1.0  # the unit of the readings: their spread, as a power of two
     hops: int = 10  # a bound on the network's diameter
+    # Seconds over which one broadcast by every node seldom collides; 0 where nothing can collide.
+    clear: float = 0.0
+    packed: bool = False  # datagrams are packed frames, in which short fields cost less
 
     @property
     def period(self) -> float:
@@ -109,6 +112,10 @@ class Choice:
 
 
 Parameter: TypeAlias = Number | Duration | Choice
+
+
+# With "short", a protocol rounds what it sends to its precision and may use counters that wrap.
+FIELDS = Choice(lambda site: "short" if site.packed else "full", ("full", "short"))
 
 
 def resolve(

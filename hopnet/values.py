@@ -99,6 +99,15 @@ def as_value(number: float | Iterable[float]) -> Value:
     return Vector(map(float, number)) if isinstance(number, Iterable) else float(number)
 
 
+def rounded(value: Value, step: float) -> Value:
+    """The nearest multiple of the largest power of two within `step`; the value itself for 0."""
+    if not step:
+        return value
+    if isinstance(value, Vector):
+        return Vector([rounded(item, step) for item in value.items])
+    return value - math.remainder(value, math.ldexp(0.5, math.frexp(step)[1]))
+
+
 def columns_of(value: Value) -> int:
     """The length of a Vector; 0 stands for a plain float."""
     return len(value) if isinstance(value, Vector) else 0

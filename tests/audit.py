@@ -33,6 +33,7 @@ class Auditor:
                 self._numbers[shares] = shares.number
                 lent = sum(shares.outbound[link] for link in up)
                 kept = (1 - len(up) * shares.lent) * node.estimate
+                kept += shares.weight * (node.estimate - node.sender._estimate)  # rounded off
                 assert abs(lent + kept - node.reading) < self._rounding, (
                     "shares do not sum to the reading"
                 )

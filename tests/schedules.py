@@ -45,7 +45,9 @@ def timed_schedule(seed, protocol):
     return replace(drawn, within=time_allowed(drawn))
 
 
-def schedule(seed, protocol="cha", nodes=10, precision=False, moving=False, histories=SHARE):
+def schedule(
+    seed, protocol="cha", nodes=10, precision=False, moving=False, histories=SHARE, packed=False
+):
     """`nodes` is the most that a network has. `precision` draws one for the protocol.
 
     With `moving`, most networks move, and most nodes have to discover their neighbours.
@@ -56,7 +58,9 @@ def schedule(seed, protocol="cha", nodes=10, precision=False, moving=False, hist
         table["precision"] = tolerance = float(f"{10 ** rng.uniform(-6, 0):.2g}")
     columns = 2 if rng.random() < 0.1 else 0
     faults = (*FAULTS, MOVEMENT) if moving else FAULTS
-    drawn = draw(seed, Space(table, faults, tolerance, nodes, columns, histories=histories))
+    radio = {"kind": "802.15.4", "packed": True} if packed else {}
+    space = Space(table, faults, tolerance, nodes, columns, histories=histories, radio=radio)
+    drawn = draw(seed, space)
     tables = drawn.tables
     if moving:
         tables["topology"]["discover"] = not drawn.tracks or rng.random() < 0.85

@@ -97,6 +97,7 @@ class Judge:
             self.medium,
             experiment.code,
             experiment.discover,
+            experiment.radio,
         )
 
     def apply(self, event: Event) -> None:

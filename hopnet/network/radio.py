@@ -23,11 +23,13 @@ class Radio:
     kind: ClassVar[str]
     payload: ClassVar[int]  # the most bytes of a datagram in one frame
     senses: ClassVar[bool] = False  # it listens before it talks
+    addressed: ClassVar[bool] = False  # its own header names the network, sender and addressee
     spacing: ClassVar[float] = 0.0  # the least silence between two of its frames
 
     power: Power = _UNSTATED
     queue: float = math.inf  # datagrams, the one being sent included
     duty_cycle: float = 1.0
+    packed: bool = False
 
     def frame_seconds(self, payload: int) -> float:
         raise NotImplementedError
@@ -59,7 +61,7 @@ class Ieee802154(Radio):
 
     kind = "802.15.4"
     payload = 116
-    senses = True
+    senses = addressed = True
     spacing = 640e-6
 
     def frame_seconds(self, payload: int) -> float:

@@ -9,6 +9,9 @@
   waiting asks once and then goes ahead, and no link can hold the others up.
 - A node with nothing to report says that it *rests*, and nobody waits for it. When it
   has news again it speaks out of turn, once, with ω = 1. A leaf rests from the start.
+
+Those are *ranked* turns. On a shared channel they are *timed*: `slots` says when, and there are
+no rounds.
 """
 
 import math
@@ -16,9 +19,10 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from hopnet.errors import Refused
-from hopnet.parameters import Duration, Parameter
+from hopnet.parameters import Choice, Conditions, Duration, Parameter
 from hopnet.protocols.shares.hopwise import Hopwise
 from hopnet.protocols.turns import relaxation
+from hopnet.protocols.turns.slots import Slots
 from hopnet.values import Value
 
 # A note is round × _ROUND + _RESTING or 0 + level. The opening note, 0, asks for a plain share.
@@ -31,6 +35,10 @@ _REPEATS = 4  # at most, of an update that the next will make up for
 _ASKS = 1
 
 
+def _period(site: Conditions) -> float:
+    return max(site.clear, site.period) if site.clear else site.period / 4
+
+
 class Aha(Hopwise):
     __slots__ = (
         "_awaited",
@@ -40,6 +48,7 @@ class Aha(Hopwise):
         "_notes",
         "_outranked_by",
         "_residual",
+        "_slots",
         "_stalls",
         "level",
         "resting",
@@ -47,7 +56,8 @@ class Aha(Hopwise):
     )
 
     parameters: ClassVar[Mapping[str, Parameter]] = {
-        "period": Duration(lambda site: site.period / 4),
+        "period": Duration(_period),
+        "turns": Choice(lambda site: "timed" if site.clear else "ranked", ("ranked", "timed")),
         **Hopwise.parameters,
     }
 
@@ -63,6 +73,8 @@ class Aha(Hopwise):
         self._awaited: set[int] = set()  # the links that are up and lead to a lower node
         self._residual: list[Value] = [self.reading * 0.0] * len(self.neighbours)
         self._drop = 0.0  # ΔV_i at the last turn; 0 when this turn cannot be compared with it
+        timed = self.settings.get("turns") == "timed"
+        self._slots = Slots(now, self.settings["period"], self.rng) if timed else None
         self._earliest = now
         self._lull: float = self.settings["patience"] / 2  # a silence this long may mean a loss
         self._stalls = 0  # waits that have run out since the last update came
@@ -78,6 +90,9 @@ class Aha(Hopwise):
     def plain_note(self) -> int:
         return self.round * _ROUND + self.resting * _RESTING
 
+    def expects_loss(self) -> bool:
+        return self._slots is not None  # nobody waits for an update, so nobody asks for it
+
     def relaxation(self, note: int) -> float:
         if note < 0:
             raise Refused
@@ -88,7 +103,7 @@ class Aha(Hopwise):
 
     def moved(self, now: float, link: int, note: int) -> None:
         self._notes[link] = note = note if self.links.table.links[link].degree > 1 else _RESTING
-        if note & _RESTING or note // _ROUND + self._outranked_by[link] > self.round:
+        if note & _RESTING or self._slots or note // _ROUND + self._outranked_by[link] > self.round:
             self._awaited.discard(link)
         else:
             self._awaited.add(link)
@@ -102,7 +117,7 @@ class Aha(Hopwise):
         self._awaited = {
             link
             for link, note in self._active()
-            if note // _ROUND + self._outranked_by[link] <= self.round
+            if note // _ROUND + self._outranked_by[link] <= self.round and not self._slots
         }
         self._plan(now)
 
@@ -148,7 +163,8 @@ class Aha(Hopwise):
 
     def _take_turn(self, now: float, drop: float, overlap: float) -> None:
         # Usually one more. A node that woke or restarted catches up with its neighbours here.
-        levels, above, active = self.level, self.round + 1, self._awaited
+        slots, levels, above = self._slots, self.level, self.round + 1
+        active = set() if slots else self._awaited
         for link, note in self._active():
             active.add(link)
             levels += note & _LEVEL
@@ -158,9 +174,17 @@ class Aha(Hopwise):
             levels, 1 + len(active), _FACTORS[self.level], self._drop, drop, overlap
         )
         self._drop = drop
-        self.round = max(self.round + 1, min(_LAST_ROUND, above))
+        self.round = 0 if slots else max(self.round + 1, min(_LAST_ROUND, above))
         self.update_links(now, self.plain_note() + self.level)
         self.sender.send_update()
+        if slots:
+            slots.taken(now)
+        else:
+            self._end_ranked_turn(now, awaits=bool(active))
+        if not self.resting:
+            self._plan(now)
+
+    def _end_ranked_turn(self, now: float, awaits: bool) -> None:
         repeats = 0
         if self.deadband.lags:
             # One neighbour that misses the update stalls many, so repeating it blindly is cheaper.
@@ -171,13 +195,13 @@ class Aha(Hopwise):
         self.sender.repeat(now, repeats, period)
         # With nobody to wait for, give the neighbours that this update wakes time to say so.
         self._earliest = (
-            now + period * (1 + 0.75 * min(repeats, _REPEATS)) + (0 if active else 2 * self._lull)
+            now + period * (1 + 0.75 * min(repeats, _REPEATS)) + (0 if awaits else 2 * self._lull)
         )
-        if not self.resting:
-            self._plan(now)
 
     def _plan(self, now: float) -> None:
-        if self.resting:
+        if self._slots:
+            self.fire_at = min(self.fire_at, self._slots.next(now))
+        elif self.resting:
             # One update wakes a whole neighbourhood, and nothing else keeps its nodes apart.
             if self.fire_at == math.inf:
                 self.fire_at = now + self.settings["period"] * self.rng.random()

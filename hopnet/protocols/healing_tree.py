@@ -16,7 +16,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
-from hopnet.parameters import Conditions, Duration, Number, Parameter
+from hopnet.parameters import FIELDS, Conditions, Duration, Number, Parameter
 from hopnet.protocols.branches import messages
 from hopnet.protocols.branches.messages import BUSY, DETACHED, GONE, MEANLESS, NO_TREE, Mean, Report
 from hopnet.protocols.branches.position import Position, State
@@ -25,7 +25,7 @@ from hopnet.protocols.neighbours.addresses import find, short
 from hopnet.protocols.neighbours.discovery import Discovering
 from hopnet.protocols.neighbours.failure_detector import LOSSY, PARAMETERS
 from hopnet.protocols.neighbours.intervals import Intervals
-from hopnet.values import Value
+from hopnet.values import Value, rounded
 from hopnet.wire import Message, Shape
 
 _GROWTH = 2.0  # periods from a child's joining until it can have said that it has children too
@@ -62,6 +62,7 @@ class HealingTree(Discovering):
     parameters: ClassVar[Mapping[str, Parameter]] = {
         **PARAMETERS,
         "precision": Number(0.0, most=1e120, zero=True),
+        "fields": FIELDS,
         "period": Duration(_period),
         "election": Duration(_election),
         "patience": Duration(_patience),
@@ -72,6 +73,8 @@ class HealingTree(Discovering):
     def start(self, now: float) -> None:
         self._period: float = self.settings["period"]
         patience = max(self.settings["patience"], _ANSWER * self._period)
+        # Rounding is one more change that is kept back. It takes a quarter of the room for those.
+        self._step = self.settings["precision"] / 4 * (self.settings.get("fields") == "short")
         self._intervals = Intervals({**self.settings, "patience": patience}, self.rng)
         self.position = Position(self.address, self.settings, self._intervals)
         self.relatives, self.sender = self.position.relatives, self.position.sender
@@ -111,7 +114,7 @@ class HealingTree(Discovering):
         position, sender = self.position, self.sender
         probed = self._check(now) if now >= self.relatives.detector.check_at else []
         if now >= position.choose_at and position.choose(now):
-            position.report(now, self._sum())
+            self._report(now, self._sum())
         if now >= position.stand_at:
             position.stand(now)
             self._begin_tree(now)
@@ -198,6 +201,9 @@ class HealingTree(Discovering):
             height = max(height, report.height + 1)
         return Report(total, size, height)
 
+    def _report(self, now: float, report: Report) -> None:
+        self.position.report(now, report._replace(total=rounded(report.total, self._step)))
+
     def _pass_up(self, now: float) -> None:
         position, old, self._sum_at = self.position, self.mean, math.inf
         if not old and any(child.status.flags & BUSY for child in self.children):
@@ -210,11 +216,12 @@ class HealingTree(Discovering):
             mean = fresh.total / fresh.size
             slack = max(slack, _ROUNDING * abs(mean))
             if not old or old.readings != fresh.size or abs(mean - old.mean) > slack:
-                self._take_mean(now, Mean(old.edition + 1 if old else 1, mean, fresh.size))
+                edition = old.edition + 1 if old else 1
+                self._take_mean(now, Mean(edition, rounded(mean, self._step), fresh.size))
         elif position.state is State.ATTACHED and (
             self._busy or fresh.size != sent.size or abs(fresh.total - sent.total) > slack
         ):
-            position.report(now, fresh)
+            self._report(now, fresh)
         self._busy, self._height = False, fresh.height
 
     def _hear_mean(self, now: float, peer: Relative) -> None:

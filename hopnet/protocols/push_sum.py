@@ -50,12 +50,19 @@ class PushSum(Protocol):
             degree = len(self.neighbours)
             share = (1 - self.settings["keep"]) / degree
             mass, weight = self._pushed
-            self._pushed = (mass + share * self.mass, weight + share * self.weight)
+            self._pushed = (
+                self.round(mass + share * self.mass),
+                self.round(weight + share * self.weight),
+            )
             # Large sums round the share. Giving up what the neighbours will really take in
             # keeps the totals, so rounding stirs the estimates but does not move their mean.
             self.mass = self.mass - degree * (self._pushed[0] - mass)
             self.weight -= degree * (self._pushed[1] - weight)
         self.send(Sums(*self._pushed))
+
+    def round(self, total: Value) -> Value:
+        """A sum as it is sent. Fewer digits would limit the accuracy, and not move the mean."""
+        return total
 
     def timer(self, now: float) -> None:
         self.push(now)

@@ -18,12 +18,11 @@ from hopnet.protocols.base import Message
 from hopnet.protocols.neighbours.discovery import Discovering, TableFull
 from hopnet.runtime.agent import Agent
 from hopnet.runtime.delivery import Delivery, Fates
-from hopnet.runtime.plan import Plan
+from hopnet.runtime.plan import Plan, codec_for
 from hopnet.runtime.routes import Hop, Routes
 from hopnet.runtime.settling import Settling
 from hopnet.runtime.timers import Timers
 from hopnet.values import Value, as_value, columns_of
-from hopnet.wire import Codec
 
 # Told of agents whose estimates may just have changed.
 Observer = Callable[[float, Sequence[Agent]], None]
@@ -50,7 +49,7 @@ class Driver:
         self.settling = Settling()
         self.tap: Tap | None = None
         self._class = protocols.load(plan.protocol, plan.code)
-        self._codec = Codec(plan.run, self._class.shapes, plan.columns)
+        self.codec = codec_for(plan.run, self._class.shapes, plan.columns, plan.radio)
         self._transmit = transmit
         self._observe = observe
         self._timers = Timers(self.agents)
@@ -128,7 +127,7 @@ class Driver:
 
         Each of its `frames` can be lost by itself. The `absent` were not there to hear it.
         """
-        decoded = self._codec.decode(datagram)
+        decoded = self.codec.decode(datagram)
         if decoded is None or decoded[0] not in senders:
             self.invalid += 1
             return
@@ -280,7 +279,7 @@ class Driver:
         protocol = agent.protocol
         for link, message in protocol.outbox:
             addressee = None if link is None else protocol.neighbours[link]
-            datagram, reals = self._codec.encode(agent.address, addressee, message)
+            datagram, reals = self.codec.encode(agent.address, addressee, message)
             self._transmit(now, agent.address, datagram, reals)
         protocol.outbox.clear()
 

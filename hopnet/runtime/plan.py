@@ -7,7 +7,17 @@ from typing import Any, NamedTuple
 from hopnet.loading.user_code import Code
 from hopnet.network.faults import Faults
 from hopnet.network.medium import Medium
+from hopnet.network.radio import Radio
 from hopnet.values import Value
+from hopnet.wire import Codec, Shapes
+
+
+def codec_for(run: int, shapes: Shapes, columns: int, radio: Radio | None) -> Codec:
+    if not (radio and radio.packed):
+        return Codec(run, shapes, columns)
+    from hopnet.wire.packed import PackedCodec
+
+    return PackedCodec(run, shapes, columns, radio.addressed)
 
 
 class NodePlan(NamedTuple):
@@ -29,3 +39,4 @@ class Plan:
     medium: Medium = field(default_factory=lambda: Medium(Faults()))
     code: Code | None = None
     discover: bool = False
+    radio: Radio | None = None

@@ -76,13 +76,14 @@ class Mac:
         self._off_since: dict[int, float] = {}
         self._off_seconds = np.zeros(size)
 
-    def send(self, now: float, number: int, sender: int, datagram: bytes) -> None:
+    def send(self, now: float, number: int, sender: int, datagram: bytes, size: int) -> None:
+        """`size` is that of the payload."""
         queue = self._queues[sender]
         if len(queue) >= self._radio.queue:
             self.unqueued += 1
             self._note(now, number, sender, Fate.QUEUE)
             return
-        if (frames := self._frames_by_size.get(size := len(datagram))) is None:
+        if (frames := self._frames_by_size.get(size)) is None:
             self._frames_by_size[size] = frames = self._radio.frames(size)
         if self._duty and not self._duty[sender].allows(frames[0]):
             self.too_long += 1

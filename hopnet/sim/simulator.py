@@ -18,7 +18,7 @@ from hopnet.sim.mac import Mac
 from hopnet.values import as_value
 
 # As many bytes on the wire as a live run's random id.
-_RUN = 0x686F706E
+RUN = 0x686F706E
 # A run of known length is looked at this often, or so as to read at most this many estimates.
 _LOOKS, _FEWEST_LOOKS, _ESTIMATES = 4000, 100, 400_000
 _FRAMES, _PLAYED_FRAMES = 250, 1000  # of those looks go into the trace; more for a recording
@@ -37,7 +37,7 @@ class Simulator:
         graph, airtime = experiment.graph, experiment.faults.airtime
         self.experiment = experiment
         self.judge = Judge(experiment)
-        self.driver = Driver(self.judge.plan(range(graph.size), _RUN), self._transmit, observe)
+        self.driver = Driver(self.judge.plan(range(graph.size), RUN), self._transmit, observe)
         self.now = 0.0
         self.transmissions = self.datagrams = self.bytes = 0
         self._timeline = experiment.timeline()
@@ -243,17 +243,17 @@ class Simulator:
                 self._progress(self.judge, sample)
 
     def _transmit(self, now: float, sender: int, datagram: bytes, reals: int) -> None:
-        sent = self._sent[sender]
+        sent, size = self._sent[sender], len(datagram) - self.driver.codec.link_header
         sent[0] += reals
         sent[1] += 1
-        sent[2] += len(datagram)
+        sent[2] += size
         self.transmissions += reals
         number, self.datagrams = self.datagrams, self.datagrams + 1
-        self.bytes += len(datagram)
+        self.bytes += size
         if self._capture:
             self._capture.send(now, sender, datagram, left=not self._mac)
         if self._mac:
-            self._mac.send(now, number, sender, datagram)
+            self._mac.send(now, number, sender, datagram, size)
         else:
             self._at_once.append((now, number, sender, datagram))
 

@@ -1,9 +1,13 @@
-"""What travels between nodes: `messages` declares it, `codec` encodes it and `auth` signs it."""
+"""What travels between nodes: `messages` declares it, `codec` encodes it and `auth` signs it.
+
+`packed` is the codec for radios, and `bits` has its layouts.
+"""
 
 from hopnet.wire.codec import Codec
 from hopnet.wire.messages import (
     VALUE,
     VALUES,
+    Bits,
     Message,
     NamedMessage,
     Shape,
@@ -15,6 +19,7 @@ from hopnet.wire.messages import (
 __all__ = [
     "VALUE",
     "VALUES",
+    "Bits",
     "Codec",
     "Message",
     "NamedMessage",

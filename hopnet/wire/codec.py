@@ -6,7 +6,7 @@ counts the real numbers in each message, so no protocol keeps its own score.
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
@@ -62,12 +62,6 @@ def unpack(datagram: bytes) -> tuple[Any, ...]:
     return items if type(items) is tuple else ()
 
 
-def unchecked(datagram: bytes) -> Decoded:
-    """Sender, addressee and message of a datagram that we encoded, even one that is refused."""
-    _, _, sender, addressee, *message = unpack(datagram)
-    return sender, addressee, tuple(message)
-
-
 def pack(items: tuple[Any, ...]) -> bytes:
     return bytes(msgpack.packb(items, default=_pack_vector))
 
@@ -97,12 +91,15 @@ class _Form(NamedTuple):
 class Codec:
     """Encodes and checks the datagrams of one run. `columns` is 0 for scalar readings."""
 
+    link_header = 0  # the first so many bytes of a datagram stand for a header of the radio's own
+
     def __init__(self, run: int, shapes: Shapes, columns: int = 0) -> None:
         self._run = run
         self._columns = columns
         self._value = Vector if columns else float
         self._forms = {kind: self._form(shape) for kind, shape in shapes.items()}
-        self._pack = msgpack.Packer(default=_pack_vector).pack
+        self._pack: Callable[[tuple[Any, ...]], bytes] = msgpack.Packer(default=_pack_vector).pack
+        self._unpack: Callable[[bytes], tuple[Any, ...]] = unpack
 
     def encode(self, sender: int, addressee: int | None, message: Message) -> tuple[bytes, int]:
         """Return the datagram and how many real numbers it carries."""
@@ -117,14 +114,14 @@ class Codec:
             if not all(map(self._is_value, values)):
                 raise TypeError(f"a value in the message {message!r} is not shaped like a reading")
             reals += len(values) * (self._columns or 1)
-        datagram: bytes = self._pack((VERSION, self._run, sender, addressee, *message))
+        datagram = self._pack((VERSION, self._run, sender, addressee, *message))
         if len(datagram) > MAX_DATAGRAM:
             raise ValueError(f"a message of {len(datagram)} bytes does not fit a datagram")
         return datagram, reals
 
     def decode(self, datagram: bytes) -> Decoded | None:
         """Return sender, addressee and message, or None for anything that is not valid here."""
-        items = unpack(datagram)
+        items = self._unpack(datagram)
         if len(items) <= _HEADER_FIELDS:
             return None
         version, run, sender, addressee = items[:_HEADER_FIELDS]
@@ -146,6 +143,11 @@ class Codec:
                 if not (self._is_value(value) and abs(value) < MAX_REAL):
                     return None
         return sender, addressee, tuple.__new__(form.named, message) if form.named else message
+
+    def unchecked(self, datagram: bytes) -> Decoded:
+        """Sender, addressee and message of a datagram that we encoded, even one that is refused."""
+        _, _, sender, addressee, *message = self._unpack(datagram)
+        return sender, addressee, tuple(message)
 
     def _form(self, shape: Shape) -> _Form:
         stands_for = {VALUE: self._value, VALUES: tuple}

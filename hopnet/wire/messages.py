@@ -13,7 +13,18 @@ import re
 from collections import namedtuple
 from collections.abc import Mapping
 from inspect import get_annotations
-from typing import Any, ClassVar, Self, TypeAlias, dataclass_transform, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    NamedTuple,
+    Self,
+    TypeAlias,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 from hopnet.values import Value, Vector
 
@@ -36,6 +47,28 @@ _ANNOTATIONS: dict[object, type | Field] = {Value: VALUE, tuple[Value, ...]: VAL
 _ANNOTATIONS |= {field: field for field in FIELDS}
 
 
+class Bits(NamedTuple):
+    """In `Annotated[int, Bits(5)]`: a packed frame carries only the lowest 5 bits, so it wraps.
+
+    On `bytes` it applies to each byte. Other datagrams carry the whole field.
+    """
+
+    width: int
+
+
+def _split(name: str, annotation: object) -> tuple[object, int | None]:
+    """A field's type, and its width in a packed frame if it declares one."""
+    if get_origin(annotation) is not Annotated:
+        return annotation, None
+    field, *notes = get_args(annotation)
+    width = next((note.width for note in notes if isinstance(note, Bits)), None)
+    if width is not None and width not in range(1, {int: 64, bytes: 8}.get(field, 0) + 1):
+        raise TypeError(
+            f"{name}: Bits is 1 to 64 for an int or 1 to 8 for bytes, and fits no other"
+        )
+    return field, width
+
+
 @dataclass_transform(frozen_default=True, eq_default=False)
 class NamedMessage(tuple[Any, ...]):
     """A subclass has its parents' fields and then its own. With no `kind` it is only a parent."""
@@ -43,6 +76,7 @@ class NamedMessage(tuple[Any, ...]):
     kind: ClassVar[int]
     label: ClassVar[str]  # what users see: `OldUpdate` is "old-update"
     fields: ClassVar[dict[str, type | Field]] = {}
+    _widths: ClassVar[dict[str, int | None]] = {}
 
     def __init_subclass__(cls, kind: int | None = None) -> None:
         if kind is not None:
@@ -50,8 +84,12 @@ class NamedMessage(tuple[Any, ...]):
         cls.label = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
         own = get_annotations(cls)
         if any(isinstance(annotation, str) for annotation in own.values()):
-            hints = get_type_hints(cls, localns={"Value": Value, "VALUE": VALUE, "VALUES": VALUES})
+            names = {"Value": Value, "VALUE": VALUE, "VALUES": VALUES}
+            hints = get_type_hints(cls, localns=names, include_extras=True)
             own = {name: hints[name] for name in own}
+        split = {name: _split(f"{cls.__name__}.{name}", each) for name, each in own.items()}
+        own = {name: field for name, (field, _) in split.items()}
+        cls._widths = cls._widths | {name: width for name, (_, width) in split.items()}
         for name, annotation in own.items():
             if name in ("kind", "label", "fields", "of") or name.startswith("_"):
                 raise TypeError(f"{cls.__name__}: a field cannot be called {name!r}")
@@ -96,6 +134,10 @@ class NamedShape(tuple[type | Field, ...]):
     """The types of a message's fields, and the class that names them."""
 
     message: type[NamedMessage]
+
+    @property
+    def widths(self) -> list[int | None]:
+        return [*self.message._widths.values()]
 
 
 def shapes_of(*messages: type[NamedMessage]) -> dict[int, Shape]:

@@ -45,6 +45,7 @@ def check(
     out: str | Path | None = None,
     within: str | float | None = None,
     scheduler: str | None = None,
+    radio: Mapping[str, Any] | None = None,
 ) -> None:
     """Try a protocol on random networks and faults, as `hopnet check` does.
 
@@ -54,7 +55,7 @@ def check(
     __tracebackhide__ = True  # pytest then shows the caller's line
     refuse_inside_replay()
     table = protocol if isinstance(protocol, Mapping) else {"name": protocol}
-    space, code = from_python(table, faults, tolerance, within)
+    space, code = from_python(table, faults, tolerance, within, radio)
     folder = Path(out or tempfile.mkdtemp(prefix="hopnet-check-"))
     try:
         result = search(space, code, runs, seed, folder, Console(file=io.StringIO()), scheduler)

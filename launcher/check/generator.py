@@ -45,6 +45,7 @@ class Space:
     columns: int = 0  # of vector readings
     within: float | None = None  # the longest time to heal that passes
     histories: float = SHARE  # of the schedules
+    radio: Mapping[str, Any] = field(default_factory=dict)  # the scenario's table, if any
 
 
 def draw(seed: int, space: Space) -> Schedule:
@@ -96,6 +97,7 @@ class _Draw:
             "link": self._special_links(),
             "event": sorted(events, key=lambda event: event["at"]),
             "stop": {"tolerance": self.space.tolerance},
+            **({"radio": dict(self.space.radio)} if self.space.radio else {}),
         }
         hold, datagrams = _LONG_HOLD if self.seed % 50 == 1 else HOLD
         hold += 200 * slowest

@@ -17,18 +17,20 @@ from launcher.scenario.schema import validate
 def from_options(
     protocol: str, faults: str | None, overrides: Sequence[str], within: str | None = None
 ) -> tuple[Space, Code | None]:
-    table, tolerance = dict[str, Any](name=protocol), None
+    table, radio, tolerance = dict[str, Any](name=protocol), dict[str, Any](), None
     for key, value in map(parse_override, overrides):
         if key == "stop.tolerance":
             tolerance = value
         elif key.startswith("protocol."):
             table[key.removeprefix("protocol.")] = value
+        elif key.startswith("radio."):
+            radio[key.removeprefix("radio.")] = value
         else:
             raise InputError(
                 f"--set {key}: check draws the network and its faults itself, and takes only "
-                "stop.tolerance and keys that begin with protocol."
+                "stop.tolerance and keys that begin with protocol. or radio."
             )
-    return from_python(table, faults, tolerance, within)
+    return from_python(table, faults, tolerance, within, radio)
 
 
 def from_python(
@@ -36,6 +38,7 @@ def from_python(
     faults: str | Sequence[str] | None,
     tolerance: float | None,
     within: str | float | None = None,
+    radio: Mapping[str, Any] | None = None,
 ) -> tuple[Space, Code | None]:
     """`protocol` is the scenario's table, whose name may be a class."""
     table, code = dict(protocol), None
@@ -48,9 +51,11 @@ def from_python(
         code = code or user_code.find(table["name"], table["folder"])
     stop = {} if tolerance is None else {"tolerance": tolerance}
     pair = {"engine": "sim", "topology": {"nodes": 2}, "protocol": table, "stop": stop}
+    radio = dict(radio or {})
+    pair |= {"radio": radio} if radio else {}
     settings = prepare(validate(pair), code=code).experiment.settings
     tolerance = tolerance or settings.get("precision") or Space.tolerance
-    return Space(table, _faults(faults), tolerance, within=_within(within)), code
+    return Space(table, _faults(faults), tolerance, within=_within(within), radio=radio), code
 
 
 def _within(given: str | float | None) -> float | None:

@@ -7,7 +7,8 @@ sends from 10.0.0.1 + n to its own multicast group. Times count from the start o
 import socket
 import struct
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from hopnet.network.graph import Floats, Ints
 from hopnet.runtime.capture import Capture, Sent
 from hopnet.runtime.multicast import group_of
-from hopnet.wire.codec import unchecked
+from hopnet.wire.codec import Codec
 from hopnet.wire.messages import Shapes, describe
 from launcher.escaping import printable
 from launcher.runs.folder import replacing
@@ -43,17 +44,23 @@ class Timeline(NamedTuple):
     copy_fates: Ints
 
 
-def save_capture(folder: Path, capture: Capture, ids: list[str], shapes: Shapes) -> None:
+def save_capture(
+    folder: Path, capture: Capture, ids: list[str], shapes: Shapes, codec: Codec
+) -> None:
     # Workers report out of step, and radios wait their turn.
     order = sorted(range(len(capture.sent)), key=lambda number: capture.sent[number].at)
     sent = [capture.sent[number] for number in order]
     names = [printable(name if len(name) <= 40 else name[:39] + "…") for name in ids]
-    with replacing(folder / "capture.pcapng") as partial, partial.open("wb") as file:
+    comment = partial(_comment, names=names, shapes=shapes, codec=codec)
+    skip = codec.link_header
+    with replacing(folder / "capture.pcapng") as draft, draft.open("wb") as file:
         file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
         file.write(_block(_INTERFACE, struct.pack("<HHI", _RAW_IPV4, 0, 0)))
-        file.writelines(_packet(each, _comment(each, names, shapes)) for each in sent if each.left)
-    with replacing(folder / "capture.npz") as partial, partial.open("wb") as file:
-        timeline = _timeline(sent, np.argsort(order).tolist(), capture, names, shapes)
+        file.writelines(
+            _packet(each, each.datagram[skip:], comment(each)) for each in sent if each.left
+        )
+    with replacing(folder / "capture.npz") as draft, draft.open("wb") as file:
+        timeline = _timeline(sent, np.argsort(order).tolist(), capture, comment, skip)
         np.savez_compressed(file, **timeline._asdict())
 
 
@@ -68,8 +75,8 @@ def restore_timeline(arrays: Mapping[str, Any], size: int) -> Timeline:
     return timeline
 
 
-def _comment(sent: Sent, names: list[str], shapes: Shapes) -> bytes:
-    _, to, message = unchecked(sent.datagram)  # a capture also shows what receivers refuse
+def _comment(sent: Sent, names: list[str], shapes: Shapes, codec: Codec) -> bytes:
+    _, to, message = codec.unchecked(sent.datagram)  # a capture also shows what receivers refuse
     said = describe(shapes, message)
     whom = ("all" if to is None else names[to]) + ", cut short" * sent.cut_short
     text = f"from {names[sent.sender]} to {whom}: {said}"
@@ -88,20 +95,24 @@ def _block(kind: int, body: bytes) -> bytes:
     return struct.pack("<I", kind) + length + body + length
 
 
-def _packet(sent: Sent, comment: bytes) -> bytes:
-    size = 28 + len(sent.datagram)
+def _packet(sent: Sent, payload: bytes, comment: bytes) -> bytes:
+    size = 28 + len(payload)
     ends = struct.pack(">I", _FIRST_HOST + sent.sender) + socket.inet_aton(group_of(sent.sender))
     start = struct.pack(">BBHHHBB", 0x45, 0, size, 0, 0x4000, 1, socket.IPPROTO_UDP)
     checksum = -int.from_bytes(start + ends) % 0xFFFF  # the one's complement of the sum of words
     udp = struct.pack(">4H", _PORT, _PORT, size - 20, 0)
-    packet = start + checksum.to_bytes(2) + ends + udp + sent.datagram
+    packet = start + checksum.to_bytes(2) + ends + udp + payload
     head = struct.pack("<5I", 0, *divmod(round(sent.at * 1e6), 2**32), size, size)
     options = _padded(struct.pack("<HH", 1, len(comment)) + comment) + bytes(4)
     return _block(_PACKET, head + _padded(packet) + options)
 
 
 def _timeline(
-    sent: list[Sent], places: list[int], capture: Capture, names: list[str], shapes: Shapes
+    sent: list[Sent],
+    places: list[int],
+    capture: Capture,
+    comment: Callable[[Sent], bytes],
+    skip: int,
 ) -> Timeline:
     """`places` says where in `sent` each of the capture's datagrams stands."""
     shown = [each for each in sent[:MAX_TIMELINE] if each.at < capture.heard_until]
@@ -110,8 +121,8 @@ def _timeline(
     return Timeline(
         np.array([each.at for each in shown], dtype=np.float64),
         np.array([each.sender for each in shown], dtype=np.int64),
-        np.array([len(each.datagram) for each in shown], dtype=np.int64),
-        np.frombuffer(b"\n".join(_comment(each, names, shapes) for each in shown), dtype=np.uint8),
+        np.array([len(each.datagram) - skip for each in shown], dtype=np.int64),
+        np.frombuffer(b"\n".join(map(comment, shown)), dtype=np.uint8),
         datagrams,
         receivers,
         copies[:, 2],

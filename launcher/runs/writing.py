@@ -15,6 +15,8 @@ from hopnet.experiment import Experiment
 from hopnet.experiment.outcome import Frame, Outcome, Sample
 from hopnet.network.faults import Event
 from hopnet.network.graph import Floats, Graph
+from hopnet.runtime.plan import codec_for
+from hopnet.sim.simulator import RUN
 from launcher.escaping import safe_cell
 from launcher.runs.capture import save_capture
 from launcher.runs.folder import COSTS, EVENT_COLUMNS, RADIO_COSTS, replacing
@@ -77,7 +79,8 @@ def save_outcome(
         save_recording(folder / "recording.npz", experiment.recording, until)
     if outcome.capture:
         shapes = protocols.load(experiment.protocol, experiment.code).shapes
-        save_capture(folder, outcome.capture, experiment.graph.ids, shapes)
+        codec = codec_for(RUN, shapes, experiment.columns, experiment.radio)
+        save_capture(folder, outcome.capture, experiment.graph.ids, shapes, codec)
     with _text_file(folder / "summary.json") as file:
         file.write(json.dumps(summary, indent=2) + "\n")
 

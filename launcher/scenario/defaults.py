@@ -22,7 +22,8 @@ _WAKE_UP = 40e-6  # each process that hears it
 _LOOPBACK = 0.0005  # the time that a message takes with no delay injected
 
 _ROOM = 5  # a channel on which senders cannot hear each other carries about a fifth
-_USUAL_BYTES = 40  # of a datagram, besides 8 for each column of a vector
+_SPARSE = 50  # with the air in use for one part in this many, about 2% of the copies collide
+_USUAL_BYTES, _USUAL_PACKED = 40, 20  # of a datagram, besides 8 for each column of a vector
 _USUAL_BACKOFF, _LONG_BACKOFF = 0.0015, 0.02  # before a frame, with carrier sense
 
 
@@ -60,8 +61,10 @@ def conditions(engine: str, experiment: Experiment, thorough: bool = False) -> C
         usual += excess / (2 * len(graph.links))
     crowd = _crowd(graph, delivery_at_first)
     busy, wait = _ROOM * max(degree, crowd / 2) * faults.airtime, faults.airtime
-    if experiment.radio:
-        access, wait, busy = _on_the_air(experiment.radio, experiment.columns, crowd)
+    airtime, packed = faults.airtime, bool(experiment.radio and experiment.radio.packed)
+    if radio := experiment.radio:
+        frames = radio.frames((_USUAL_PACKED if packed else _USUAL_BYTES) + 8 * experiment.columns)
+        airtime, (access, wait, busy) = sum(frames), _on_the_air(radio, frames, crowd)
         usual += access
     if engine == "live":
         delivery = _DELIVERY * (1 + readings[0].size / 2 if readings.ndim == 2 else 1)
@@ -77,7 +80,8 @@ def conditions(engine: str, experiment: Experiment, thorough: bool = False) -> C
     scale = 2.0 ** max(-300, round(math.log2(spread))) if spread else 1.0
     hops = diameter.worst_bound(experiment) if thorough else diameter.bound(graph)
     slowest = _LOOPBACK + max(delays) + wait
-    return Conditions(engine, degree, _LOOPBACK + usual, slowest, busy, scale, hops)
+    clear = max(busy, _SPARSE * crowd * airtime) if airtime else 0.0
+    return Conditions(engine, degree, _LOOPBACK + usual, slowest, busy, scale, hops, clear, packed)
 
 
 def _crowd(graph: Graph, delivery: dict[tuple[int, int], float] | None) -> float:
@@ -87,9 +91,8 @@ def _crowd(graph: Graph, delivery: dict[tuple[int, int], float] | None) -> float
     return float(heard @ heard / max(1, heard.sum()))
 
 
-def _on_the_air(radio: Radio, columns: int, crowd: float) -> tuple[float, float, float]:
+def _on_the_air(radio: Radio, frames: list[float], crowd: float) -> tuple[float, float, float]:
     """The usual and the longest time to send a datagram, and the time for one from every node."""
-    frames = radio.frames(_USUAL_BYTES + 8 * columns)
     airtime, backoffs = sum(frames), len(frames) * radio.senses
     # A datagram may find one ahead of it, and upkeep is often twice the usual length.
     turn = 2 * airtime / radio.duty_cycle

@@ -21,6 +21,7 @@ class RadioTable(Table):
     kind: Literal["802.15.4", "lora"]
     spreading_factor: int | None = Field(default=None, ge=7, le=12)
     duty_cycle: float | None = Field(default=None, ge=1e-6, le=1)
+    packed: bool | None = None
     queue: int = Field(default=64, ge=1, le=100_000)
     volts: float | None = Field(default=None, gt=0, le=1e3)
     send_ma: _Current | None = None

@@ -4,11 +4,11 @@ import math
 import struct
 import zlib
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from hopnet.errors import Refused
 from hopnet.values import Value, Vector
-from hopnet.wire import Message, NamedMessage, shapes_of
+from hopnet.wire import Bits, Message, NamedMessage, shapes_of
 
 BUSY = 1  # "my subtree is still growing; do not report yet"
 MEANLESS = 2  # "I have no mean from this tree"; 4 is taken by release 0.2
@@ -32,9 +32,9 @@ class Mean(NamedTuple):
 
 
 class Status(NamedMessage):
-    sequence: int
-    flags: int
-    promise: int  # the next message comes within 2 ** (promise / 3) ms
+    sequence: Annotated[int, Bits(7)]
+    flags: Annotated[int, Bits(6)]
+    promise: Annotated[int, Bits(7)]  # the next message comes within 2 ** (promise / 3) ms
     generation: int  # its number × RANKS, plus the root's rank in its election
     root: int
     depth: int

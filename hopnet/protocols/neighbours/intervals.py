@@ -7,14 +7,18 @@ from typing import Any
 from hopnet.parameters import Conditions, Duration, Parameter
 
 
-def _keepalive(site: Conditions) -> float:
+def usual_keepalive(site: Conditions) -> float:
     return max(0.25, 3 * site.beat, 4 * site.patience)
+
+
+def quiet_after(keepalive: float) -> float:
+    return max(4.0, 2 * keepalive)
 
 
 PARAMETERS: Mapping[str, Parameter] = {
     "patience": Duration(lambda site: site.patience),
-    "keepalive": Duration(_keepalive),
-    "quiet": Duration(lambda site: max(4.0, 2 * _keepalive(site))),
+    "keepalive": Duration(usual_keepalive),
+    "quiet": Duration(lambda site: quiet_after(usual_keepalive(site))),
 }
 
 

@@ -62,10 +62,14 @@ class LinkManager:
         now: float,
         rng: random.Random,
         hello_at: float,
+        opening: float,
         on_down: Callable[[float, int, bool], None],
         may_prune: Callable[[], bool],
     ) -> None:
-        """`on_down` gets the time, a link that has been taken down, and whether it was up."""
+        """All first hellos leave within `opening` of the start, and ours at `hello_at`.
+
+        `on_down` gets the time, a link that has been taken down, and whether it was up.
+        """
         self._node, self._on_down, self._may_prune = node, on_down, may_prune
         self.intervals = intervals = Intervals(node.settings, rng)
         self.table = NeighbourTable(node.address, node.neighbours)
@@ -81,7 +85,7 @@ class LinkManager:
         self.review_at = math.inf  # when to reconsider the roster
         self._news_at, self._rested_at = math.inf, -math.inf
         self._list_stats = list(self.estimator.links)  # of our list, which may outlast a link
-        self.detector.expect_all(now + 2 * intervals.patience)
+        self.detector.expect_all(now + (opening + intervals.patience))
 
     def add(self, link: int) -> None:
         """This link leads to a new neighbour."""
@@ -171,6 +175,13 @@ class LinkManager:
             self.detector.suspect(now, link)
         else:
             self.handshake(now, link)
+
+    def take_stranger(self, now: float, link: int) -> None:
+        """A message of which nothing can be read, since we have no hello from its sender."""
+        if self.detector.links[link].away:
+            self.detector.allow_round(link)
+        self.detector.heard(link, now)
+        self.take_unreadable(now, link, 0)
 
     def take_probe(self, now: float, link: int, overdue: bytes, unread: bytes) -> None:
         own, detector = short(self._node.address), self.detector

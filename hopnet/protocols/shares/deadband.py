@@ -7,39 +7,49 @@ nodes' equations puts the mean of the estimates within δ of the true mean. Henc
     δ = precision / (2·hops + 1)
 
 The test is on the present state and not on changes, so small ones cannot add up unseen.
+
+Nor does it ask how x_ij came about. So a node may announce its estimate rounded to a step well
+within δ. The shares are worked out from what it announced, and the rest stays with the node.
 """
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
-from hopnet.parameters import Number, Parameter
+from hopnet.parameters import FIELDS, Number, Parameter
 from hopnet.protocols.shares.shares import Shares
-from hopnet.values import Value
+from hopnet.values import Value, rounded
 
 PARAMETERS: Mapping[str, Parameter] = {
     "precision": Number(0.0, most=1e120, zero=True),
     "hops": Number(lambda site: site.hops, above=0.999, most=1e9),
+    "fields": FIELDS,
 }
 
 # The ends of a link that is left out must agree as well as any neighbours, though several hops lie
 # between them. So a node that has such links keeps a band this many times narrower.
 _STRETCH = 6
 _NOISE = 1e3  # times the rounding of one node: more than the way round a link can add up to
+# Steps of an announced estimate in the band. With fewer, rounding alone keeps neighbours talking.
+_STEPS = 8
 
 
 class Deadband:
-    __slots__ = ("_shares", "_widest", "lags", "narrowed", "width")
+    __slots__ = ("_rounds", "_shares", "_widest", "lags", "narrowed", "width")
 
     def __init__(self, settings: Mapping[str, Any], shares: Shares) -> None:
         self._shares = shares
         self._widest: float = settings["precision"] / (2 * settings["hops"] + 1)
+        self._rounds = settings.get("fields") == "short"
         self.lags: dict[int, Value] = {}  # by link: our newest share less the one that it holds
         self.narrow(False)
 
     def narrow(self, narrowed: bool) -> None:
         self.narrowed = narrowed
         self.width = self._widest / _STRETCH if narrowed else self._widest  # δ
+
+    def announced(self, estimate: Value) -> Value:
+        return rounded(estimate, self.width / _STEPS) if self._rounds else estimate
 
     def holds(self, estimate: Value) -> bool:
         """Whether every link value is within the band. False if no precision is set."""

@@ -16,11 +16,11 @@ from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from hopnet.errors import Refused
-from hopnet.parameters import Parameter
-from hopnet.protocols.neighbours import failure_detector
+from hopnet.parameters import Conditions, Duration, Parameter
+from hopnet.protocols.neighbours import failure_detector, intervals
 from hopnet.protocols.neighbours.discovery import Discovering
 from hopnet.protocols.neighbours.link_manager import LinkManager
-from hopnet.protocols.shares import deadband, dialect, messages
+from hopnet.protocols.shares import brief, deadband, dialect, messages
 from hopnet.protocols.shares.messages import (
     Beacon,
     Bye,
@@ -33,9 +33,16 @@ from hopnet.protocols.shares.receiver import Receiver
 from hopnet.protocols.shares.sender import Sender
 from hopnet.protocols.shares.shares import Shares
 from hopnet.values import Value
-from hopnet.wire import Message, Shapes, named
+from hopnet.wire import Message, Shapes, named, shapes_of
 
 _DROWNING = 1e4  # a term this many times a node's present values costs it four digits
+# On a shared channel, in units of `Conditions.clear`:
+_OPENING = 2  # the first hellos are long, and one that is lost holds its receiver up
+_BUSY_GAP = 4  # few gaps between a busy node's updates are longer, and a beacon costs three of them
+
+
+def _keepalive(site: Conditions) -> float:
+    return max(intervals.usual_keepalive(site), _BUSY_GAP * site.clear)
 
 
 class Hopwise(Discovering):
@@ -56,10 +63,13 @@ class Hopwise(Discovering):
         "shares",
     )
 
-    shapes: ClassVar[Shapes] = {**dialect.SHAPES, **messages.SHAPES}
+    shapes: ClassVar[Shapes] = {**dialect.SHAPES, **messages.SHAPES, **shapes_of(brief.BriefUpdate)}
     parameters: ClassVar[Mapping[str, Parameter]] = {
         **deadband.PARAMETERS,
         **failure_detector.PARAMETERS,
+        "opening": Duration(lambda site: _OPENING * site.clear, zero=True),
+        "keepalive": Duration(_keepalive),
+        "quiet": Duration(lambda site: intervals.quiet_after(_keepalive(site))),
     }
     steady_clock = True
     shares_class: ClassVar[type[Shares]] = Shares
@@ -95,6 +105,10 @@ class Hopwise(Discovering):
         """The note, of factor 1, for the update that a new roster needs."""
         return 0
 
+    def expects_loss(self) -> bool:
+        """Whether a neighbour may lack our last update even if no loss has been seen."""
+        return False
+
     def may_prune(self) -> bool:
         """Whether poor links may be left out."""
         return self.sender.dialect.has_masks
@@ -108,17 +122,17 @@ class Hopwise(Discovering):
         """
         shares, lossy, relaxation = self.shares, self.links.estimator.loss, self.relaxation(note)
         plain: list[int] = []
-        if relaxation != 1 and lossy and self.sender.dialect.has_masks:
+        if relaxation != 1 and (lossy or self.expects_loss()) and self.sender.dialect.has_masks:
             # A relaxed share builds on the last, so it is lost on a neighbour that lacks that one.
             accounts = enumerate(shares.links)
             plain = [link for link, each in accounts if each.up and each.acked != shares.number]
-        before = shares.outbound
-        shares.write(self.estimate, relaxation, plain)
+        before, announced = shares.outbound, self.deadband.announced(self.estimate)
+        shares.write(announced, relaxation, plain)
         if lossy:
             self.deadband.written(before, self.risks())
         elif self.deadband.lags:
             self.deadband.written(before, {})
-        self.sender.record_update(now, self.estimate, note, plain)
+        self.sender.record_update(now, announced, note, plain)
 
     def risks(self) -> dict[int, float]:
         """By link, the chance that a message is lost, where that is above `risky`."""
@@ -134,12 +148,15 @@ class Hopwise(Discovering):
         self.forget_all()
         # Upkeep draws its own random numbers, so that `rng` serves the algorithm as in the paper.
         rng = random.Random(self.rng.random())
-        hello_at = now + self.settings["patience"] * self.rng.random()
+        opening = max(self.settings["patience"], self.settings.get("opening", 0.0))
+        hello_at = now + opening * self.rng.random()
         number = dialect.LOWEST_NUMBER + rng.randrange(2**30)
-        self.links = LinkManager(self, now, rng, hello_at, self._link_down, self.may_prune)
+        self.links = LinkManager(self, now, rng, hello_at, opening, self._link_down, self.may_prune)
         self.shares = self.shares_class(self.reading, len(self.neighbours), number)
         self.deadband = deadband.Deadband(self.settings, self.shares)
-        self.sender = Sender(self.send, self.shares, self.links)
+        self.shares.open_with(announced := self.deadband.announced(self.reading))
+        short = self.settings.get("fields") == "short"
+        self.sender = Sender(self.send, self.shares, self.links, announced, short)
         self._receiver = Receiver(self)
         self._neighbours = self.links.table.links
         self._streaks, self._streak_at = [0] * len(self.neighbours), [now] * len(self.neighbours)
@@ -219,7 +236,7 @@ class Hopwise(Discovering):
         if now >= links.beacons.at:  # last, since an update makes it needless
             # Across a link that is left out, this is how a split would show.
             at_rest = self.deadband.narrowed and self.settled
-            sender.send_beacon(now, (self.estimate,) if at_rest else ())
+            sender.send_beacon(now, (self.deadband.announced(self.estimate),) if at_rest else ())
         self._arm()
 
     def change_reading(self, now: float, reading: Value) -> None:
@@ -249,6 +266,9 @@ class Hopwise(Discovering):
         """Raises Refused for what no honest neighbour sends, before anything has changed."""
         if not isinstance(message, Stamped):
             message = dialect.upgrade(named(self.shapes, message))
+            if isinstance(message, brief.BriefUpdate):
+                self._take_brief(now, link, message)
+                return
             if not isinstance(message, Stamped):
                 self._receiver.take_bye(now, link, Bye.of(message))
                 return
@@ -264,6 +284,12 @@ class Hopwise(Discovering):
                 return
             link = self._meet_afresh(now, message.epoch, link)
         self._receiver.take(now, link, message, degree, slot)
+
+    def _take_brief(self, now: float, link: int, message: brief.BriefUpdate) -> None:
+        if (neighbour := self._neighbours[link]).addresses is None:
+            self.links.take_stranger(now, link)
+        else:
+            self.receive(now, link, brief.lengthen(message, neighbour, self.shares.number))
 
     def _end_streaks(self) -> None:
         for link, streak in enumerate(self._streaks):

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from hopnet.protocols.neighbours.addresses import shorts
 from hopnet.protocols.neighbours.link_manager import LinkManager
 from hopnet.protocols.neighbours.roster import UNSTAMPED, as_mask
+from hopnet.protocols.shares import brief
 from hopnet.protocols.shares.dialect import Dialect
 from hopnet.protocols.shares.messages import (
     HEARD,
@@ -23,6 +25,8 @@ from hopnet.protocols.shares.messages import (
 from hopnet.protocols.shares.shares import Shares
 from hopnet.values import Value
 
+M = TypeVar("M", bound=Stamped)
+
 
 class Sender:
     __slots__ = (
@@ -35,17 +39,25 @@ class Sender:
         "_salt",
         "_send",
         "_shares",
+        "_short",
         "dialect",
         "repeat_at",
         "updated_at",
     )
 
-    def __init__(self, send: Callable[..., None], shares: Shares, links: LinkManager) -> None:
-        """`send` is the node's own."""
-        self._send, self._shares, self._links = send, shares, links
+    def __init__(
+        self,
+        send: Callable[..., None],
+        shares: Shares,
+        links: LinkManager,
+        opening: Value,
+        short: bool,
+    ) -> None:
+        """`send` is the node's own. `opening` is the reading as announced."""
+        self._send, self._shares, self._links, self._short = send, shares, links, short
         self.dialect = Dialect()
         # The newest update. The opening one has no acks until the first hello needs them.
-        self._estimate, self._note = shares.reading, 0
+        self._estimate, self._note = opening, 0
         self._acks: bytes | None = None
         self.updated_at = -math.inf  # when it was made, or last repeated
         self.repeat_at = math.inf
@@ -80,12 +92,23 @@ class Sender:
         """At `repeat_at`. It is the last unless `go_on`."""
         self.updated_at, self.repeat_at = now, math.inf
         self.repeat(now, self._repeats - 1 if go_on else 0, self._repeat_gap)
-        self.send_update()
+        self.send_update(fresh=False)
 
     # One method for each message.
 
-    def send_update(self) -> None:
-        self._say(Update, self._estimate, self._acks, self._note)
+    def send_update(self, fresh: bool = True) -> None:
+        """A repeat goes in full, since its acks may be old."""
+        links = self._links
+        update = self._make(Update, self._estimate, self._acks, self._note)
+        if (
+            self._short
+            and fresh
+            and links.estimator.loss < brief.MOST_LOSS
+            and not self.dialect.is_old
+        ):
+            self._send(brief.shorten(update, len(links.roster.links)))
+        else:
+            self._post(update)
 
     def send_hello(self, now: float, epoch: int) -> None:
         links, roster = self._links, self._links.roster
@@ -135,8 +158,13 @@ class Sender:
             self._say(Probe, readable, unread)
 
     def _say(self, kind: type[Stamped], *fields: object, to: int | None = None) -> None:
-        """Put the head before a message's own fields, and send it."""
-        roster, dialect = self._links.roster, self.dialect
-        stamp = UNSTAMPED if dialect.is_old else roster.stamp(to is None)
-        message = kind(self._shares.number, stamp, roster.mask, *fields)
-        self._send(dialect.downgrade(message) if dialect.is_old else message, to=to)
+        self._post(self._make(kind, *fields, broadcast=to is None), to)
+
+    def _make(self, kind: type[M], *fields: object, broadcast: bool = True) -> M:
+        """Put the head before a message's own fields."""
+        roster = self._links.roster
+        stamp = UNSTAMPED if self.dialect.is_old else roster.stamp(broadcast)
+        return kind(self._shares.number, stamp, roster.mask, *fields)
+
+    def _post(self, message: Stamped, to: int | None = None) -> None:
+        self._send(self.dialect.downgrade(message) if self.dialect.is_old else message, to=to)

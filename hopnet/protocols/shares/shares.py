@@ -132,6 +132,10 @@ class Shares:
         self.history.pop(oldest := (self.number - HISTORY) % ACKS, None)
         self._lents.pop(oldest, None)
 
+    def open_with(self, value: Value) -> None:
+        """Let the opening shares be parts of this, in place of the reading."""
+        self.outbound[:] = [self.lent * value] * len(self.links)
+
     def set_reading(self, reading: Value) -> None:
         self.reading = reading
 

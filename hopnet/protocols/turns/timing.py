@@ -5,7 +5,8 @@ whole network that falls with time, so the largest ΔV_i goes first. It needs cl
 together, and it is spent once the threshold is far below a fresh disturbance.
 
 Local timing gives each node its own threshold, which falls at a steady rate and is lifted whenever
-the node fires. Only differences of local time and ratios of ΔV_i enter it.
+the node fires. Only differences of local time and ratios of ΔV_i enter it. It is the default on
+a radio, where the shared threshold would first keep all nodes idle and then let many go at once.
 """
 
 import math
@@ -48,7 +49,7 @@ PAPER_PARAMETERS: Mapping[str, Parameter] = {
 }
 PARAMETERS: Mapping[str, Parameter] = {
     **PAPER_PARAMETERS,
-    "timing": Choice("auto", ("auto", "shared", "local")),
+    "timing": Choice(lambda site: "local" if site.clear else "auto", ("auto", "shared", "local")),
 }
 
 # `auto` turns local for good at a ΔV_i this many times the shared threshold.

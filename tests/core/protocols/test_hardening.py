@@ -92,7 +92,7 @@ def feed(protocol, spoilers, vectors):
         sender, datagram = simulator.tape[pick % len(simulator.tape)]
         datagram = spoil(datagram, how, where, what)
         invalid, deliveries = driver.invalid, driver.deliveries
-        before = states() if driver._codec.decode(datagram) else None
+        before = states() if driver.codec.decode(datagram) else None
         driver.deliver(simulator.now, datagram, (sender,))
         invalid, deliveries = driver.invalid - invalid, driver.deliveries - deliveries
         if before:

@@ -240,7 +240,7 @@ def test_a_hub_sends_nothing_longer_than_one_frame():
 
         def _transmit(self, now, sender, datagram, reals):
             # On real hosts the run and every address take five bytes.
-            _, _, message = self.driver._codec.decode(datagram)
+            _, _, message = self.driver.codec.decode(datagram)
             wide = (*message[:5], 2**32 - 1, message[6], 2**32 - 1, *message[8:])
             datagram_on_hosts, _ = Codec(2**32 - 1, messages.SHAPES).encode(2**32 - 1, None, wide)
             self.longest = max(self.longest, len(datagram_on_hosts))

@@ -92,6 +92,19 @@ def test_a_capture_changes_nothing_and_its_fates_add_up(tmp_path):
     assert waits[arrived] == pytest.approx(45 * 32e-6)
 
 
+@needs_tshark
+@pytest.mark.parametrize("kind", ["802.15.4", "lora"])
+def test_packed_frames_are_shown_in_words_with_the_bytes_that_were_paid_for(tmp_path, kind):
+    tables = {"topology": {"kind": "path"}, "readings": {"values": [0.25, 1, 2]}}
+    run = experiment(protocol={"name": "tree"}, radio={"kind": kind, "packed": True}, **tables)
+    run = replace(run, capture=True, after=3000.0, timeout=3000.0)
+    outcome = simulate(run)
+    _, comments, payloads = zip(*packets(save(tmp_path, run, outcome)), strict=True)
+    assert any(f"={3.25 / 3}" in comment for comment in comments)
+    sizes = load(tmp_path).timeline.sizes
+    assert sum(map(len, payloads)) == sizes.sum() == outcome.node_bytes.sum()
+
+
 class Hasty(Protocol):
     """Node 0 hands its radio a numbered datagram each second."""
 
