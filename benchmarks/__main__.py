@@ -9,17 +9,9 @@ from benchmarks.plot import draw
 
 OUT = Path("out/bench")
 # First those that count, and then those that time.
-BENCHMARKS = (
-    "protocols",
-    "alone",
-    "choice",
-    "tree",
-    "tree_rules",
-    "radio",
-    "packed",
-    "acceleration",
-)
-BENCHMARKS += ("commands", "scale", "simulator", "datagram_cost", "ns3", "inputs", "ideal")
+BENCHMARKS = ("protocols", "alone", "choice", "tree", "tree_rules", "radio", "packed", "battery")
+BENCHMARKS += ("acceleration", "commands", "scale", "simulator", "datagram_cost", "ns3", "inputs")
+BENCHMARKS += ("ideal",)
 
 if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)

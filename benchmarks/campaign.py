@@ -23,7 +23,11 @@ from tests.schedules import examine, schedule, timed_schedule
 
 
 def drawn_for(seed: int, protocol: str, within: bool, **options: Any) -> Schedule:
-    return timed_schedule(seed, protocol) if within else schedule(seed, protocol, **options)
+    return (
+        timed_schedule(seed, protocol, options["asleep"])
+        if within
+        else schedule(seed, protocol, **options)
+    )
 
 
 def attempt(options: dict[str, Any], seed: int) -> tuple[str, int, float]:
@@ -61,9 +65,10 @@ def main() -> bool:
     parser.add_argument("--precision", action="store_true", help="draw protocol.precision")
     parser.add_argument("--moving", action="store_true", help="add movement and discovery")
     parser.add_argument("--packed", action="store_true", help="on 802.15.4, in packed frames")
+    parser.add_argument("--asleep", action="store_true", help="likewise, on radios that sleep")
     parser.add_argument("--within", action="store_true", help="check's own schedules, timed")
     given = parser.parse_args()
-    keys = "protocol", "nodes", "precision", "moving", "packed", "within"
+    keys = "protocol", "nodes", "precision", "moving", "packed", "asleep", "within"
     options = {key: getattr(given, key) for key in keys}
     if given.replay is not None:
         return replay(options, given.replay, given.whole)

@@ -23,6 +23,9 @@ class Conditions:
     # Seconds over which one broadcast by every node seldom collides; 0 where nothing can collide.
     clear: float = 0.0
     packed: bool = False  # datagrams are packed frames, in which short fields cost less
+    # Where radios sleep, the seconds that a message to a few neighbours may take; otherwise 0. All
+    # the other times here are then those of a broadcast, which takes far more of the air.
+    aimed: float = 0.0
 
     @property
     def period(self) -> float:

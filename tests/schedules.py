@@ -36,17 +36,31 @@ def time_allowed(schedule):
     losses = [each.get("loss", 0) for each in (weather[-1], *tables["link"])]
     quality = (1 - max(loss for loss in losses if loss < 1)) ** 2
     tries = math.log(UNLUCKY) / math.log1p(-quality) if quality < 1 else 1
-    return 2 * ceiling + tries * quiet
+    if settings.get("audience") == "family":  # only one keep-alive in so many goes to all
+        tries *= schedule.graph.degrees.max()
+    return float(2 * ceiling + tries * quiet)
 
 
-def timed_schedule(seed, protocol):
+def sleeping(seed):
+    sleep = random.Random(f"sleep {seed}").choice([0.01, 0.05, 0.25, 1.2])
+    return {"kind": "802.15.4", "packed": True, "sleep": sleep}
+
+
+def timed_schedule(seed, protocol, asleep=False):
     """Just what `hopnet check` draws, with the `--within` that its own parameters call for."""
-    drawn = draw(seed, Space({"name": protocol}))
+    drawn = draw(seed, Space({"name": protocol}, radio=sleeping(seed) if asleep else {}))
     return replace(drawn, within=time_allowed(drawn))
 
 
 def schedule(
-    seed, protocol="cha", nodes=10, precision=False, moving=False, histories=SHARE, packed=False
+    seed,
+    protocol="cha",
+    nodes=10,
+    precision=False,
+    moving=False,
+    histories=SHARE,
+    packed=False,
+    asleep=False,
 ):
     """`nodes` is the most that a network has. `precision` draws one for the protocol.
 
@@ -59,13 +73,16 @@ def schedule(
     columns = 2 if rng.random() < 0.1 else 0
     faults = (*FAULTS, MOVEMENT) if moving else FAULTS
     radio = {"kind": "802.15.4", "packed": True} if packed else {}
+    radio = sleeping(seed) if asleep else radio
     space = Space(table, faults, tolerance, nodes, columns, histories=histories, radio=radio)
     drawn = draw(seed, space)
     tables = drawn.tables
     if moving:
         tables["topology"]["discover"] = not drawn.tracks or rng.random() < 0.85
     tables["stop"]["timeout"] = 20_000
-    if rng.random() < 0.2 and drawn.size <= 10 and len(tables["link"]) < 2:  # no poor bridge
+    if (
+        rng.random() < 0.2 and not asleep and drawn.size <= 10 and len(tables["link"]) < 2
+    ):  # no poor bridge
         taken = protocols.load(protocol).parameters
         tables["protocol"] |= {key: value for key, value in HASTY.items() if key in taken}
         for event in tables["event"]:

@@ -12,6 +12,7 @@ from hopnet.runtime.capture import Capture
 
 Status: TypeAlias = Literal["converged", "not-converged", "failed", "interrupted"]
 T = TypeVar("T")
+_DAY = 86_400
 
 
 class Sample(NamedTuple):
@@ -45,6 +46,19 @@ class Tracking(NamedTuple):
     p95_error: float
 
 
+class Battery(NamedTuple):
+    """For each node, at its mean rate while it was up."""
+
+    duty: Floats  # the share of the time that its radio was on
+    battery_days: Floats
+
+    @classmethod
+    def of(cls, capacity: float, up: Floats, on: Floats, joules: Floats) -> "Battery | None":
+        """From seconds and joules. None without a battery; NaN for a node that was never up."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return cls(on / up, capacity * up / joules / _DAY) if capacity else None
+
+
 class RadioUse(NamedTuple):
     """What each node's radio did in the whole run."""
 
@@ -53,6 +67,7 @@ class RadioUse(NamedTuple):
     joules: Floats  # to send and to receive
     listening_joules: Floats  # for the rest of the time that it was up
     busy: int  # frames that any node gave up, since it never found the air clear
+    battery: Battery | None = None
 
 
 class Thinned(Generic[T]):

@@ -11,11 +11,13 @@ class Power(NamedTuple):
     send: float
     receive: float
     listen: float
+    sleep: float = 0.0
 
 
 _UNSTATED = Power(0.0, 0.0, 0.0)
 # The bytes that say which datagram a fragment belongs to, and where in it: 6LoWPAN's.
 _FIRST_FRAGMENT, _LATER_FRAGMENT = 4, 5
+PHASE_BYTES = 2  # in each frame of a radio that sleeps: the time until it next checks the channel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,10 +28,31 @@ class Radio:
     addressed: ClassVar[bool] = False  # its own header names the network, sender and addressee
     spacing: ClassVar[float] = 0.0  # the least silence between two of its frames
 
+    # If it sleeps:
+    gap: ClassVar[float] = 0.0  # between a frame's repeats; with none, it has a long preamble
+    linger: ClassVar[float] = 0.0  # how long it goes on listening after a frame
+
     power: Power = _UNSTATED
     queue: float = math.inf  # datagrams, the one being sent included
     duty_cycle: float = 1.0
     packed: bool = False
+    sleep: float = 0.0  # seconds between its checks of the channel; 0 if it is always on
+    battery: float = 0.0  # joules; 0 if nobody has asked how long it lasts
+
+    @property
+    def check(self) -> float:
+        """How long it takes to tell whether anything is on the air."""
+        raise NotImplementedError
+
+    @property
+    def ack(self) -> float:
+        """An acknowledgement's time on air."""
+        raise NotImplementedError
+
+    @property
+    def ack_wait(self) -> float:
+        """From the end of a frame until its acknowledgement is given up."""
+        return self.ack + 448e-6  # as 802.15.4's 864 µs allow round its own
 
     def frame_seconds(self, payload: int) -> float:
         raise NotImplementedError
@@ -63,6 +86,16 @@ class Ieee802154(Radio):
     payload = 116
     senses = addressed = True
     spacing = 640e-6
+    gap = 400e-6  # ContikiMAC's: enough to notice an acknowledgement, and too little to hide in
+    linger = 0.01  # the longest backoff of a sender that tries again
+
+    @property
+    def check(self) -> float:
+        return 600e-6
+
+    @property
+    def ack(self) -> float:
+        return (6 + 5 + PHASE_BYTES) * 32e-6
 
     def frame_seconds(self, payload: int) -> float:
         return (6 + 11 + payload) * 32e-6
@@ -75,6 +108,14 @@ class Lora(Radio):
     kind = "lora"
     payload = 255
     spreading_factor: int
+
+    @property
+    def check(self) -> float:
+        return 4 * (1 << self.spreading_factor) / 125_000  # symbols: the most that detection needs
+
+    @property
+    def ack(self) -> float:
+        return self.frame_seconds(3 + PHASE_BYTES)  # the network and the two addresses
 
     def frame_seconds(self, payload: int) -> float:
         factor = self.spreading_factor

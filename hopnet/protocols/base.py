@@ -57,12 +57,25 @@ class Protocol:
         self.settings = settings
         self.estimate = reading
         self.deadline = math.inf
-        self.outbox: list[tuple[int | None, Message]] = []
+        self.outbox: list[tuple[Any, Message]] = []  # each to None for all, a link, or links
 
-    def send(self, kind: NamedMessage | int, *fields: Any, to: int | None = None) -> None:
-        """Broadcast a named message, or a kind and its fields. `to` addresses it to one link."""
+    def send(
+        self,
+        kind: NamedMessage | int,
+        *fields: Any,
+        to: int | None = None,
+        audience: Iterable[int] | None = None,
+    ) -> None:
+        """Broadcast a named message, or a kind and its fields. `to` addresses it to one link.
+
+        `audience` has the links that need to hear a broadcast. Radios that sleep then wake only
+        those, which costs far less. Anywhere else, all hear it.
+        """
         message = kind if isinstance(kind, NamedMessage) and not fields else (kind, *fields)
-        self.outbox.append((to, message))
+        if to is None and audience is not None:
+            self.outbox.append((tuple(dict.fromkeys(audience)) or None, message))
+        else:
+            self.outbox.append((to, message))
 
     def start(self, now: float) -> None:
         """The node is switched on, with no memory. Set up state and the first deadline here."""
@@ -77,6 +90,9 @@ class Protocol:
         """The sensor has a new reading. By default the difference goes into the estimate."""
         self.estimate = self.estimate + (reading - self.reading)
         self.reading = reading
+
+    def link_measured(self, now: float, link: int, tries: float) -> None:
+        """Only a radio that sleeps says this: the tries that a frame and its answer need there."""
 
     def leave(self, now: float) -> None:
         """The node is being shut down in good order, and may send a last message."""

@@ -16,14 +16,15 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
-from hopnet.parameters import FIELDS, Conditions, Duration, Number, Parameter
-from hopnet.protocols.branches import messages
+from hopnet.parameters import Parameter
+from hopnet.protocols.branches import audience, messages, timing
 from hopnet.protocols.branches.messages import BUSY, DETACHED, GONE, MEANLESS, NO_TREE, Mean, Report
 from hopnet.protocols.branches.position import Position, State
 from hopnet.protocols.branches.relatives import Relative
+from hopnet.protocols.branches.sender import Family
 from hopnet.protocols.neighbours.addresses import find, short
 from hopnet.protocols.neighbours.discovery import Discovering
-from hopnet.protocols.neighbours.failure_detector import LOSSY, PARAMETERS
+from hopnet.protocols.neighbours.failure_detector import LOSSY
 from hopnet.protocols.neighbours.intervals import Intervals
 from hopnet.values import Value, rounded
 from hopnet.wire import Message, Shape
@@ -31,48 +32,18 @@ from hopnet.wire import Message, Shape
 _GROWTH = 2.0  # periods from a child's joining until it can have said that it has children too
 _RETRIES = 4  # and one a hop: what the root waits under loss, as a late report costs a new wave
 _FADE = 0.75  # of failed tries at each keep-alive: a minute later they are forgotten
-_ANSWER = 1.6  # periods that a token can take: one at the parent, and the way there and back
 _ROUNDING = 2**-50  # of the mean: a smaller change may come from adding in another order
 _REMEMBERED = 8  # times `quiet`: how long a discovered neighbour may go unheard
 
 
-def _period(site: Conditions) -> float:
-    # Time for a wave's datagrams. A radio carries those of all nodes in range. A CPU carries those
-    # of all nodes at one depth, which may share a process; the factors are from trials.
-    load = 2 * site.busy if site.engine == "sim" else 18 * site.busy / site.hops
-    return max(_hop(site), load)
-
-
-def _hop(site: Conditions) -> float:
-    return max(0.02, 8 * site.latency, 3 * site.slowest)
-
-
-def _election(site: Conditions) -> float:
-    """About the time that a tree needs to cross the network."""
-    return site.hops * max(_hop(site), _period(site) / (1 if site.engine == "sim" else 4))
-
-
-def _patience(site: Conditions) -> float:
-    usual = site.patience if site.engine == "sim" else min(site.patience, 4 * _period(site))
-    return max(_ANSWER * _period(site), usual)
-
-
 class HealingTree(Discovering):
     shapes: ClassVar[Mapping[int, Shape]] = messages.SHAPES
-    parameters: ClassVar[Mapping[str, Parameter]] = {
-        **PARAMETERS,
-        "precision": Number(0.0, most=1e120, zero=True),
-        "fields": FIELDS,
-        "period": Duration(_period),
-        "election": Duration(_election),
-        "patience": Duration(_patience),
-        "quiet": Duration(lambda site: max(4.0, 16 * _patience(site), 16 * site.patience)),
-    }
+    parameters: ClassVar[Mapping[str, Parameter]] = timing.PARAMETERS
     steady_clock = True
 
     def start(self, now: float) -> None:
         self._period: float = self.settings["period"]
-        patience = max(self.settings["patience"], _ANSWER * self._period)
+        patience = max(self.settings["patience"], timing.ANSWER * self._period)
         # Rounding is one more change that is kept back. It takes a quarter of the room for those.
         self._step = self.settings["precision"] / 4 * (self.settings.get("fields") == "short")
         self._intervals = Intervals({**self.settings, "patience": patience}, self.rng)
@@ -88,6 +59,12 @@ class HealingTree(Discovering):
 
     def met(self, now: float, link: int) -> None:
         self.relatives.add(link, self.neighbours[link])
+        if self.sender.aims:
+            self.relatives.links[link].shunned = audience.is_shunned(len(self.neighbours), self.rng)
+
+    def link_measured(self, now: float, link: int, tries: float) -> None:
+        self.position.measured(now, self.relatives.links[link], tries)
+        self._arm()
 
     def receive(self, now: float, link: int, message: Message) -> None:
         status, peer = messages.checked(message), self.relatives.links[link]
@@ -135,7 +112,8 @@ class HealingTree(Discovering):
 
     def leave(self, now: float) -> None:
         nowhere = 0, self.address, 0, self.address
-        self.send(next(self.sender.say(now, DETACHED | GONE, nowhere, None, [], [])))
+        said = self.sender.say(now, DETACHED | GONE, nowhere, None, Family(None, [], 0), [])
+        self.send(next(said)[0])
 
     @property
     def settled(self) -> bool:  # type: ignore[override]
@@ -158,12 +136,15 @@ class HealingTree(Discovering):
         self.mean: Mean | None = None  # from the present tree
         self._busy = False  # nodes have joined us since the last sum, and may have more to come
         self._sum_at, self._height = math.inf, 0
+        self._awaited: dict[Relative, int] = {}  # children with no report since that sum: heights
         if self.position.state is State.ROOT:
             self._plan_sum(now, growing=True)
 
     def _hear_child(self, now: float, child: Relative) -> None:
         status, old = child.status, child.report
-        if status.size or not old:  # one message answers all that come within a period
+        if not old or (
+            status.size and not self.sender.aims
+        ):  # one message answers all that come within a period
             self.sender.by(now + self._period, answering=child)
         if status.size:
             child.report = Report(status.total, status.size, status.height)
@@ -176,6 +157,8 @@ class HealingTree(Discovering):
         if child.report != old or not self.mean:  # with no mean yet, we may be waiting for it
             grown = not old or (old.size != child.report.size and self.position.state is State.ROOT)
             self._plan_sum(now, child.report.height + 1, growing=grown and not self.mean)
+        if status.size and self.sender.aims and self.mean:
+            self._stop_waiting_for(now, child)
         if self.mean and (status.flags & MEANLESS or 0 < status.held < self.mean.edition):
             self.sender.repeat(1.0)  # one copy of the mean
             self.sender.by(now + self._period)
@@ -193,6 +176,13 @@ class HealingTree(Discovering):
             at += (_RETRIES + height) * self._intervals.patience / (1 - loss)
         if growing or self._sum_at == math.inf:
             self._sum_at = at
+
+    def _stop_waiting_for(self, now: float, child: Relative) -> None:
+        """Where each hop is slow, wait only for changes below the children yet to report."""
+        self._awaited.pop(child, None)
+        deepest = max(self._awaited.values(), default=0)
+        self._sum_at = max(now, self._sum_at - self._period * (self._height - deepest))
+        self._height = deepest
 
     def _sum(self) -> Report:
         total, size, height = self.reading, 1, 0
@@ -223,6 +213,7 @@ class HealingTree(Discovering):
         ):
             self._report(now, fresh)
         self._busy, self._height = False, fresh.height
+        self._awaited = {each: each.report.height + 1 for each in self.children if each.report}
 
     def _hear_mean(self, now: float, peer: Relative) -> None:
         """Any neighbour's will do. If a restarted root repeats an edition, the parent's counts."""
@@ -284,8 +275,9 @@ class HealingTree(Discovering):
         flags = BUSY * self._busy | MEANLESS * (not self.mean)
         flags |= DETACHED * (position.state is State.SEARCHING)
         place = *position.name, int(position.depth), (position.parent or self).address
-        for message in self.sender.say(now, flags, place, self.mean, self.children, probed):
-            self.send(message)
+        family = Family(position.parent, self.children, len(self.known()))
+        for message, links in self.sender.say(now, flags, place, self.mean, family, probed):
+            self.send(message, audience=links)
 
     def _arm(self) -> None:
         position, sender = self.position, self.sender

@@ -10,6 +10,7 @@ import math
 import random
 import traceback
 from collections.abc import Callable, Container, Sequence
+from functools import lru_cache
 
 from hopnet import protocols
 from hopnet.errors import Refused, RunError
@@ -28,6 +29,8 @@ from hopnet.values import Value, as_value, columns_of
 Observer = Callable[[float, Sequence[Agent]], None]
 # Told of each datagram that is heard here: the time, the sender, its bytes and what becomes of it.
 Tap = Callable[[float, int, bytes, Fates], None]
+
+_ON_AIR = 256  # datagrams that stay decoded, while their receivers wake one after another
 
 
 class Driver:
@@ -48,8 +51,11 @@ class Driver:
         self.delivery = Delivery()
         self.settling = Settling()
         self.tap: Tap | None = None
+        # In place of `transmit`, where it matters who needs to hear: it also gets their addresses.
+        self.transmit_to: Callable[[float, int, bytes, int, Sequence[int]], None] | None = None
         self._class = protocols.load(plan.protocol, plan.code)
         self.codec = codec_for(plan.run, self._class.shapes, plan.columns, plan.radio)
+        self._decode_once = lru_cache(_ON_AIR)(self.codec.decode)
         self._transmit = transmit
         self._observe = observe
         self._timers = Timers(self.agents)
@@ -147,6 +153,41 @@ class Driver:
             hops = self.delivery.meet_faults(now, hops, message, garbled, frames)
         if hops:
             self._hand_over(now, hops, message)
+
+    def deliver_to(
+        self,
+        now: float,
+        datagram: bytes,
+        sender: int,
+        receiver: int,
+        garbled: Container[int],
+        frames: int,
+    ) -> bool:
+        """Likewise for one receiver. Say whether its radio got the datagram whole."""
+        if (hop := self._routes[sender].by_address.get(receiver)) is None:
+            return False
+        if (decoded := self._decode_once(datagram)) is None:
+            self.invalid += 1
+            return not garbled
+        fates: Fates = []
+        hops = self.delivery.meet_faults(now, [hop], decoded[2], garbled, frames, fates)
+        if self.tap:
+            self.tap(now, sender, datagram, fates)
+        if hops:
+            self._hand_over(now, hops, decoded[2])
+        return bool(fates[0][1])
+
+    def carries(self, sender: int, receiver: int, frames: int = 1) -> bool:
+        """Draw whether frames that go no further than the radio get across."""
+        hop = self._routes[sender].by_address.get(receiver)
+        return hop is not None and all(hop[2].draw(hop[0].fault_rng) for _ in range(frames))
+
+    def tell_tries(self, now: float, node: int, neighbour: int, tries: float) -> None:
+        """Pass on what a node's radio has found of a link, if the node has that link."""
+        agent = self.agents[node]
+        if neighbour in (protocol := agent.protocol).neighbours:
+            link = protocol.neighbours.index(neighbour)
+            self._call(agent, now, lambda local: protocol.link_measured(local, link, tries))
 
     def step(self, now: float, due: float) -> None:
         """Handle one delayed message or timer. `due` is the present value of `next_due()`."""
@@ -278,9 +319,14 @@ class Driver:
     def _send(self, agent: Agent, now: float) -> None:
         protocol = agent.protocol
         for link, message in protocol.outbox:
-            addressee = None if link is None else protocol.neighbours[link]
+            addressee = None if link is None or type(link) is tuple else protocol.neighbours[link]
             datagram, reals = self.codec.encode(agent.address, addressee, message)
-            self._transmit(now, agent.address, datagram, reals)
+            if link is None or not self.transmit_to:
+                self._transmit(now, agent.address, datagram, reals)
+            else:
+                links = link if type(link) is tuple else (link,)
+                audience = [protocol.neighbours[each] for each in links]
+                self.transmit_to(now, agent.address, datagram, reals, audience)
         protocol.outbox.clear()
 
     def _failure(self, agent: Agent, error: BaseException) -> RunError:

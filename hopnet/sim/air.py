@@ -16,6 +16,7 @@ class Air:
         size = len(neighbours)
         self._neighbours, self._driver = neighbours, driver
         self._reach: dict[int, list[int]] = {}
+        self._heard_by: dict[int, list[int]] = {}
         self.busy_until = [-1.0] * size
         self.busy_seconds = [0.0] * size  # how long each node has sent or had a frame in range
         # For each node, where to note the loss of the frame that ends last there. Any other that
@@ -33,10 +34,18 @@ class Air:
             ]
         return reach
 
-    def forget(self, senders: Iterable[int] | None) -> None:
-        """The reach of these senders, or of all, may have changed."""
-        for sender in list(self._reach) if senders is None else senders:
-            self._reach.pop(sender, None)
+    def heard_by(self, node: int) -> list[int]:
+        """The nodes whose frames fill the air at this one, itself among them."""
+        if (senders := self._heard_by.get(node)) is None:
+            others = [other for other in self._neighbours[node] if node in self.reach(other)]
+            self._heard_by[node] = senders = [node, *others]
+        return senders
+
+    def forget(self, nodes: Iterable[int] | None) -> None:
+        """The links between these nodes, or between all, may have changed."""
+        for node in [*self._reach, *self._heard_by] if nodes is None else nodes:
+            self._reach.pop(node, None)
+            self._heard_by.pop(node, None)
 
     def fill(self, nodes: Iterable[int], begin: float, end: float, garbled: set[int]) -> None:
         """Begin a frame. By its end, `garbled` holds the nodes at which it met another."""

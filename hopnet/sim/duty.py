@@ -25,18 +25,29 @@ class DutyCycle:
         """Whether a frame of this length fits even an hour that holds no other."""
         return seconds <= self._share * _HOUR
 
+    def has_room(self, now: float, seconds: float) -> bool:
+        """Whether the hour has. An acknowledgement asks no more, since it cannot wait."""
+        return self._with_room(now, seconds) == now
+
+    def is_free(self, now: float, seconds: float) -> bool:
+        return now >= self._silent_until and self.has_room(now, seconds)
+
     def earliest(self, now: float, seconds: float) -> float:
         """When a frame of this length may begin."""
-        begin, used = max(now, self._silent_until), self._used + seconds
+        begin = self._with_room(max(now, self._silent_until), seconds)
+        return begin if begin == now else begin + _SCATTER * self._silence * self._rng.random()
+
+    def _with_room(self, begin: float, seconds: float) -> float:
+        used = self._used + seconds
         for end, length in self._recent:
             if used <= self._share * _HOUR:
                 break
             begin, used = max(begin, end + _HOUR - seconds), used - length
-        return begin if begin == now else begin + _SCATTER * self._silence * self._rng.random()
+        return begin
 
     def spend(self, now: float, seconds: float) -> None:
         self._silence = seconds * (1 / self._share - 1)
-        self._silent_until = now + seconds + self._silence
+        self._silent_until = max(now, self._silent_until) + seconds + self._silence
         self._recent.append((now + seconds, seconds))
         self._used += seconds
         while self._recent[0][0] <= now - _HOUR:

@@ -1,4 +1,4 @@
-"""Every node's radio: its queue of datagrams, and how each frame gets on the air.
+"""Radios that are always on: each one's queue of datagrams, and how each frame gets on the air.
 
 A frame waits for the radio to be free, backs off and listens if the radio senses the carrier, and
 is sent. A datagram arrives with the end of its last frame, and is given up with any one of them.
@@ -8,25 +8,19 @@ A crash empties the queue and cuts short the frame on the air. A pause lets that
 holds the rest. A node gets only a datagram that it has been there for from the beginning.
 """
 
-import random
 from collections import deque
-from collections.abc import Callable, Set
-from heapq import heappop, heappush
+from collections.abc import Sequence, Set
+from heapq import heappush
 
 import numpy as np
 
 from hopnet.experiment import Experiment
-from hopnet.experiment.outcome import RadioUse
+from hopnet.experiment.outcome import Battery, RadioUse
 from hopnet.network.faults import TRANSITIONS, Event
 from hopnet.network.radio import Radio
 from hopnet.runtime.capture import Capture, Fate
 from hopnet.runtime.driver import Driver
-from hopnet.sim.air import Air
-from hopnet.sim.duty import DutyCycle
-
-# Unslotted CSMA-CA, with IEEE 802.15.4's defaults: each try waits below 2**exponent units.
-_EXPONENTS = (3, 4, 5, 5, 5)
-_UNIT, _LISTEN, _TURN_ROUND = 320e-6, 128e-6, 192e-6
+from hopnet.sim.radios import EXPONENTS, LISTEN, TURN_ROUND, UNIT, Radios
 
 
 class Packet:
@@ -52,58 +46,31 @@ class Packet:
         self.missed: Set[int] = frozenset()  # and those that came within reach after it began
 
 
-# The next thing to do for a packet. It is true if that has now arrived.
-_Step = Callable[[float, Packet], bool | None]
-
-
-class Mac:
+class Mac(Radios):
     def __init__(
         self, radio: Radio, experiment: Experiment, driver: Driver, capture: Capture | None
     ) -> None:
+        super().__init__(radio, experiment, driver, capture)
         size = experiment.graph.size
-        self.agenda: list[tuple[float, int, _Step, Packet]] = []  # a heap
-        self.given_up = self.unqueued = self.too_long = 0
-        self._radio, self._driver, self._capture = radio, driver, capture
-        self._air = Air(experiment.graph.neighbours, driver)
-        self._rng = random.Random(f"{experiment.seed}/radio")
         self._frames_by_size: dict[int, list[float]] = {}
         self._queues: list[deque[Packet]] = [deque() for _ in range(size)]
         self._free_at = [0.0] * size
-        limited = size if radio.duty_cycle < 1 else 0
-        self._duty = [DutyCycle(radio.duty_cycle, self._rng) for _ in range(limited)]
         self._held: set[int] = set()  # paused nodes with a frame to send
-        self._frames, self._airtime = [0] * size, [0.0] * size
         self._off_since: dict[int, float] = {}
         self._off_seconds = np.zeros(size)
 
-    def send(self, now: float, number: int, sender: int, datagram: bytes, size: int) -> None:
-        """`size` is that of the payload."""
-        queue = self._queues[sender]
-        if len(queue) >= self._radio.queue:
-            self.unqueued += 1
-            self._note(now, number, sender, Fate.QUEUE)
-            return
+    def send(
+        self, now: float, number: int, sender: int, datagram: bytes, audience: Sequence[int]
+    ) -> None:
+        queue, size = self._queues[sender], len(datagram) - self._driver.codec.link_header
         if (frames := self._frames_by_size.get(size)) is None:
             self._frames_by_size[size] = frames = self._radio.frames(size)
-        if self._duty and not self._duty[sender].allows(frames[0]):
-            self.too_long += 1
-            self._note(now, number, sender, Fate.TOO_LONG)
-            return
-        queue.append(packet := Packet(number, sender, datagram, frames))
-        if len(queue) == 1:
-            self._contend(now, packet)
-
-    def work(self, until: float) -> Packet | None:
-        """Work through the agenda up to this time, but stop at a datagram that arrives."""
-        agenda = self.agenda
-        while agenda and agenda[0][0] <= until:
-            now, _, step, packet = heappop(agenda)
-            if step(now, packet):
-                return packet
-        return None
+        if self._admits(now, number, sender, len(queue), frames[0]):
+            queue.append(packet := Packet(number, sender, datagram, frames))
+            if len(queue) == 1:
+                self._contend(now, packet)
 
     def apply(self, now: float, event: Event) -> None:
-        """Apply an event to the radios and to the driver."""
         if event.action in ("reading", "readings"):
             self._driver.apply(now, event)
             return
@@ -125,25 +92,21 @@ class Mac:
                     air.fill(reach, now, packet.end, packet.garbled)
 
     def stop(self, now: float) -> None:
-        """The run is over."""
         for queue in self._queues if self._capture else ():
             for packet in queue:
                 self._note(now, packet.number, packet.sender, Fate.WAITING)
 
     def use(self, now: float) -> RadioUse:
-        """What each radio has done until now. A frame that is on the air counts whole."""
+        """A frame that is on the air counts whole."""
         power, airtime = self._radio.power, np.array(self._airtime)
         busy, off = np.array(self._air.busy_seconds), self._off_seconds.copy()
         for node, since in self._off_since.items():
             off[node] += now - since
         still_to_come = np.maximum(np.array(self._air.busy_until) - now, 0)
-        return RadioUse(
-            np.array(self._frames),
-            airtime,
-            power.send * airtime + power.receive * np.maximum(busy - airtime, 0),
-            power.listen * np.maximum(now - off - busy + still_to_come, 0),
-            self.given_up,
-        )
+        joules = power.send * airtime + power.receive * np.maximum(busy - airtime, 0)
+        idle = power.listen * np.maximum(now - off - busy + still_to_come, 0)
+        battery = Battery.of(self._radio.battery, now - off, now - off, joules + idle)
+        return RadioUse(np.array(self._frames), airtime, joules, idle, self.given_up, battery)
 
     def _switch(self, now: float, node: int, action: str) -> None:
         queue = self._queues[node]
@@ -163,10 +126,6 @@ class Mac:
             self._held.remove(node)
             self._contend(now, queue[0])
 
-    def _note(self, now: float, number: int, sender: int, fate: Fate) -> None:
-        if self._capture:
-            self._capture.unsent(now, number, sender, fate)
-
     def _contend(self, now: float, packet: Packet) -> None:
         """Set out to send the packet's next frame."""
         sender, at = packet.sender, self._free_at[packet.sender]
@@ -181,16 +140,16 @@ class Mac:
             heappush(self.agenda, (at, packet.number, self._begin, packet))
 
     def _back_off(self, now: float, packet: Packet) -> None:
-        wait = self._rng.getrandbits(_EXPONENTS[packet.tries]) * _UNIT
-        heappush(self.agenda, (now + wait + _LISTEN, packet.number, self._sense, packet))
+        wait = self._rng.getrandbits(EXPONENTS[packet.tries]) * UNIT
+        heappush(self.agenda, (now + wait + LISTEN, packet.number, self._sense, packet))
 
     def _sense(self, now: float, packet: Packet) -> None:
         """The radio has just listened."""
         if packet.sender in self._off_since:
             self._held.add(packet.sender)
         elif self._air.busy_until[packet.sender] <= now:
-            heappush(self.agenda, (now + _TURN_ROUND, packet.number, self._begin, packet))
-        elif packet.tries + 1 < len(_EXPONENTS):
+            heappush(self.agenda, (now + TURN_ROUND, packet.number, self._begin, packet))
+        elif packet.tries + 1 < len(EXPONENTS):
             packet.tries += 1
             self._back_off(now, packet)
         else:
@@ -220,6 +179,9 @@ class Mac:
             self._contend(now, packet)
             return False
         self._next(now, packet.sender)
+        self._tap(packet.number, garbled := packet.garbled)
+        senders, frames = (packet.sender,), packet.sent
+        self._driver.deliver(now, packet.datagram, senders, garbled, frames, packet.missed)
         return True
 
     def _next(self, now: float, sender: int) -> None:

@@ -3,7 +3,7 @@
 import gc
 import math
 from collections import deque
-from collections.abc import Container, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -15,6 +15,8 @@ from hopnet.network.faults import Event
 from hopnet.network.radio import FixedTime
 from hopnet.runtime.driver import Driver, Observer
 from hopnet.sim.mac import Mac
+from hopnet.sim.radios import Radios
+from hopnet.sim.sleeping import SleepingMac
 from hopnet.values import as_value
 
 # As many bytes on the wire as a live run's random id.
@@ -44,7 +46,11 @@ class Simulator:
         self._event = next(self._timeline, None)
         radio = experiment.radio or (FixedTime(seconds=airtime) if airtime else None)
         self._capture = self.judge.capture
-        self._mac = Mac(radio, experiment, self.driver, self._capture) if radio else None
+        self._mac: Radios | None = None
+        if radio:
+            kind = SleepingMac if radio.sleep else Mac
+            self._mac = kind(radio, experiment, self.driver, self._capture)
+            self.driver.transmit_to = self._transmit if radio.sleep else None
         self._at_once: deque[tuple[float, int, int, bytes]] = deque()  # datagrams, with no radio
         self._sent = [[0, 0, 0] for _ in range(graph.size)]
         self._settled_at: float | None = None
@@ -67,21 +73,12 @@ class Simulator:
             last = math.nextafter(event.at, -1)
         else:
             event = None
-        if mac and (packet := mac.work(last)):
-            self.now = packet.end
-            self._tap(packet.number, packet.garbled)
-            driver.deliver(
-                self.now,
-                packet.datagram,
-                (packet.sender,),
-                packet.garbled,
-                packet.sent,
-                packet.missed,
-            )
+        if mac and (arrival := mac.work(last)) is not None:
+            self.now = arrival
         elif self._at_once and self._at_once[0][0] <= last:
             _, number, sender, datagram = self._at_once.popleft()
             if self._capture:
-                self._tap(number, ())
+                driver.tap = partial(self._capture.hear, number=number)
             driver.deliver(self.now, datagram, (sender,))
         elif event:
             self._apply(event)
@@ -108,10 +105,6 @@ class Simulator:
             self.judge.events_to_come -= 1
             self._sample_at = 0
         self._event = next(self._timeline, None)
-
-    def _tap(self, number: int, garbled: Container[int]) -> None:
-        if self._capture:
-            self.driver.tap = partial(self._capture.hear, number=number, garbled=garbled)
 
     def _note_settling(self) -> None:
         self._settled_at = at = self.driver.settling.since
@@ -242,7 +235,9 @@ class Simulator:
                 self._read_for_display()
                 self._progress(self.judge, sample)
 
-    def _transmit(self, now: float, sender: int, datagram: bytes, reals: int) -> None:
+    def _transmit(
+        self, now: float, sender: int, datagram: bytes, reals: int, audience: Sequence[int] = ()
+    ) -> None:
         sent, size = self._sent[sender], len(datagram) - self.driver.codec.link_header
         sent[0] += reals
         sent[1] += 1
@@ -253,7 +248,7 @@ class Simulator:
         if self._capture:
             self._capture.send(now, sender, datagram, left=not self._mac)
         if self._mac:
-            self._mac.send(now, number, sender, datagram, size)
+            self._mac.send(now, number, sender, datagram, audience)
         else:
             self._at_once.append((now, number, sender, datagram))
 

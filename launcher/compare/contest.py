@@ -116,6 +116,7 @@ def plan_contest(
     digest = hashlib.sha256(repr((plan.fingerprint, plan.checksums(), __version__)).encode())
     where = out or Path("sweeps") / f"compare-{digest.hexdigest()[:8]}"
     cost = "airtime" if "airtime" in plan.extras else "bytes"
+    cost = "battery_days" if scenario.radio and scenario.radio.sleep else cost
     cost = "transmissions" if scenario.engine == "ideal" else cost
     plan.notes[:0] = notes
     return Contest(**vars(plan), folder=where, cost=cost)

@@ -39,12 +39,12 @@ def write_page(result: dict[str, Any], contest: Contest, results: Mapping[int, R
         "method": result["method"],
         "troubles": "\n".join(filter(None, map(ranking.trouble, rows))),
         "notes": "\n".join(f"Note: {printable(note)}" for note in contest.notes),
-        "cost": columns[result["cost"]],
+        "cost": columns["airtime" if "airtime" in columns else result["cost"]],
         "scenario": tomli_w.dumps(written)[:MAX_SCENARIO],
     }
     data = {
         "tolerance": scenario.stop.tolerance,
-        "cost": {"airtime": "seconds of airtime"}.get(result["cost"], texts["cost"]),
+        "cost": "seconds of airtime" if "airtime" in columns else texts["cost"],
         "timed": scenario.engine != "ideal",
         "protocols": [_protocol(row, contest, results) for row in rows],
     }

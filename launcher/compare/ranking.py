@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from launcher.compare.contest import Contest
 from launcher.escaping import printable
-from launcher.report.wording import duration
+from launcher.report.wording import duration, lifetime, percent
 from launcher.sweep.job import Result
 
 Row: TypeAlias = dict[str, Any]
@@ -22,6 +22,8 @@ def _joules(joules: float) -> str:
 
 # In the order shown, after the one that ranks: column -> its heading and how to write it.
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "battery_days": ("battery life", lifetime),
+    "duty": ("radio on", percent),
     "airtime": ("airtime", duration),
     "joules": ("energy", _joules),
     "worst_node_joules": ("worst node", _joules),
@@ -34,14 +36,17 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
+_RATES = ("within", "median_error", "duty", "battery_days")  # the others add up as a run goes on
+
+
 def rank(contest: Contest, rows: list[Row], results: Mapping[int, Result]) -> list[Row]:
     """The cheapest first. One that ever missed the mean has no rank, however little it spent."""
     for point, row in enumerate(rows):
         runs = [results[run] for run in range(point, contest.runs, len(rows))]
         causes = Counter(run.cause for run in runs if run.status != "converged")
         row |= {"rank": None, "cause": causes.most_common(1)[0][0] if causes else None}
-    cost = f"mean_{contest.cost}"
-    rows = sorted(rows, key=lambda row: (-row["converged"], row["failed"], row[cost] or 0))
+    cost, sign = f"mean_{contest.cost}", -1 if contest.cost == "battery_days" else 1
+    rows = sorted(rows, key=lambda row: (-row["converged"], row["failed"], sign * (row[cost] or 0)))
     for place, row in enumerate(rows, 1):
         row["rank"] = place if row["converged"] == row["runs"] else None
     return rows
@@ -66,7 +71,7 @@ def cell(row: Row, column: str) -> Cell:
     if mean is None:
         return Cell("–", "")
     written = _COLUMNS[column][1]
-    if not row["rank"] and column not in ("within", "median_error"):
+    if not row["rank"] and column not in _RATES:
         return Cell(f"> {written(mean)}", "")  # it had spent this when it stopped
     return Cell(written(mean), "" if half is None else f"± {written(half)}")
 
@@ -91,10 +96,13 @@ def verdict(result: Mapping[str, Any]) -> str:
         return f"Only {name} converged in every run" if result["rows"][1:] else f"{name} converged"
     second = others[0]
     runner_up, halves = printable(second["protocol.name"]), (first, second)
-    gap = second[f"mean_{cost}"] - first[f"mean_{cost}"]
+    best, next_best = (row[f"mean_{cost}"] or 0 for row in halves)
+    gap = abs(next_best - best)
     if gap <= sum(row[f"ci95_{cost}"] or 0 for row in halves):
         return f"{name} and {runner_up} pay least, and their intervals overlap"
-    share = first[f"mean_{cost}"] / second[f"mean_{cost}"]
+    if cost == "battery_days":
+        return f"{name} lasts longest: {lifetime(best)}, and {runner_up} {lifetime(next_best)}"
+    share = best / next_best
     return (
         f"{name} pays least: {min(99, 100 * share):.2g}% of the {_COLUMNS[cost][0]} of {runner_up}"
     )
@@ -113,4 +121,8 @@ def method(contest: Contest) -> str:
         " Nodes cannot see that moment: for what they send when left alone, set stop.after and "
         "protocol.precision."
     )
+    if contest.cost == "battery_days":
+        advice += (
+            " Until then, battery life is at the rate of the start-up, which favours the slow."
+        )
     return f"{seeds}, in {scenario.engine}, {until}.{advice * (scenario.engine != 'ideal')}"

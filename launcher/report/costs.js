@@ -7,7 +7,13 @@ const MEASURES = {
   bytes: { title: "Bytes", unit: "bytes", show: whole },
   airtime: { title: "Airtime", unit: "on the air", show: duration },
   joules: { title: "Energy", unit: "to send and receive", show: joules },
+  duty: { title: "Radio on", unit: "of the time on", show: (share) => `${figure(100 * share)}%` },
+  battery_days: { title: "Battery", unit: "on one battery", show: lifetime },
 };
+
+function lifetime(days) {
+  return days >= 365.25 ? `${figure(days / 365.25, 2)} years` : `${figure(days)} days`;
+}
 
 // The measures that this run has. The ideal engine counts no datagrams.
 function measuresOf({ nodes }) {
@@ -21,7 +27,7 @@ function costOf(run, key, node) {
 class Costs {
   constructor(run, { choose }) {
     const keys = measuresOf(run);
-    const first = keys.includes("joules") ? "joules" : "transmissions";
+    const first = ["duty", "joules", "transmissions"].find((key) => keys.includes(key));
     Object.assign(this, { run, choose, chosen: -1, sortKey: first, descending: true });
     const select = byId("measure");
     select.append(...keys.map((key) => new Option(MEASURES[key].title, key, false, key === first)));
@@ -70,9 +76,9 @@ class Costs {
   paint() {
     const { chart, ranked } = this;
     const sent = this.run.nodes[this.measure];
-    const unit = { airtime: "seconds", joules: "joules" }[this.measure];
+    const unit = { airtime: "seconds", joules: "joules", duty: "share of the time on", battery_days: "days on one battery" }[this.measure];
     const y = new Scale([0, sent[ranked[0]] * 1.05], { integer: !unit });
-    chart.axes(new Scale([0, ranked.length], { integer: true }), y, `nodes, busiest first: ${unit ?? this.measure} in the whole run`);
+    chart.axes(new Scale([0, ranked.length], { integer: true }), y, `nodes, highest first: ${unit ?? this.measure}, over the whole run`);
     const width = chart.px(1) - chart.px(0);
     const gap = width > 3 ? Math.max(1, width * 0.15) : 0;
     const bar = (rank, colour, least) => {

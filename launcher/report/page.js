@@ -45,7 +45,7 @@ function describe(node) {
       : [`estimate ${figureTo(estimate(frame, node), step)}`, `error ${figure(error)}`]),
     `${whole(run.linkChanges && allLinksDrawn ? network.linksUp(node) : run.nodes.degree[node])} neighbours`,
     `${whole(run.nodes.transmissions[node])} transmissions in all`,
-    ...(run.nodes.joules ? ["airtime", "joules"].map((key) => costOf(run, key, node)) : []),
+    ...["airtime", "joules", "duty", "battery_days"].filter((key) => run.nodes[key]).map((key) => costOf(run, key, node)),
   ];
 }
 

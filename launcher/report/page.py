@@ -16,7 +16,7 @@ from launcher.escaping import printable
 from launcher.report import playback, wording
 from launcher.report.series import ERROR_COLOURS, WITHIN_COLOUR, Series
 from launcher.runs.capture import Timeline
-from launcher.runs.folder import COSTS, RADIO_COSTS
+from launcher.runs.folder import BATTERY_COSTS, COSTS, RADIO_COSTS
 from launcher.runs.summary import warnings
 
 _SCRIPTS = ("format", "chart", "playback", "network", "costs", "timeline", "page")
@@ -164,7 +164,7 @@ def _data(series: Series) -> dict[str, Any]:
         ],
         "nodes": {
             key: _packed(run.nodes[key])
-            for key in ("alive", "degree", "error", *COSTS, *RADIO_COSTS)
+            for key in ("alive", "degree", "error", *COSTS, *RADIO_COSTS, *BATTERY_COSTS)
             if key in run.nodes
         },
         "timeline": run.timeline and _timeline(run.timeline, run.summary["datagrams"]),

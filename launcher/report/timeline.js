@@ -99,7 +99,7 @@ class Timeline {
   facts(datagram) {
     const own = this.senders[datagram] === this.node;
     const copies = this.copies(datagram);
-    const fate = own ? this.tally(copies) : copies.map((copy) => FATES[this.copyFates[copy]].word).join(", ");
+    const fate = own || copies.length > 2 ? this.tally(copies) : copies.map((copy) => FATES[this.copyFates[copy]].word).join(", ");
     return [`${this.seconds[datagram].toFixed(6)} s`, `${whole(this.sizes[datagram])} bytes`, fate || "–", this.comments[datagram]];
   }
 

@@ -112,7 +112,25 @@ def _optional_figures(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]
         yield "Airtime", duration(radio["airtime"]), frames
         worst = f"to send and receive; {_joules(radio['worst_node_joules'])} at the worst node"
         yield "Energy", _joules(radio["joules"]), worst
-        yield "Idle listening", _joules(radio["listening_joules"]), "with radios always on"
+        asleep = (radio.get("duty") or 1) < 1
+        idle = "to check the channel and to sleep" if asleep else "with radios always on"
+        yield "Idle listening", _joules(radio["listening_joules"]), idle
+        if radio.get("duty") and radio.get("worst_duty"):
+            yield (
+                "Radio on",
+                percent(radio["duty"]),
+                f"{percent(radio['worst_duty'])} at the worst node",
+            )
+        if days := radio.get("battery_days"):
+            yield "Battery", lifetime(days), "until the first is empty; only the radio is counted"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def lifetime(days: float) -> str:
+    return f"{days / 365.25:,.1f} years" if days >= 365.25 else f"{days:.3g} days"
 
 
 def _joules(joules: float) -> str:

@@ -10,6 +10,7 @@ from hopnet.errors import InputError, RunError, explain
 
 COSTS = ("transmissions", "datagrams", "bytes")
 RADIO_COSTS = ("frames", "airtime", "joules", "listening_joules")
+BATTERY_COSTS = ("duty", "battery_days")
 EVENT_COLUMNS = ("event", "seconds", "action", "node", "to", "one_way", "value")
 
 

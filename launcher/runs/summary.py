@@ -1,13 +1,14 @@
 """The summary of a run: what `--json` prints and `summary.json` holds."""
 
 import math
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from hopnet.experiment import Experiment
 from hopnet.experiment.judge import LIMITS
-from hopnet.experiment.outcome import Outcome, RadioUse
+from hopnet.experiment.outcome import Battery, Outcome, RadioUse
 from hopnet.runtime.capture import MAX_FILE
 from launcher.runs.recording import first_links, link_history
 
@@ -32,6 +33,17 @@ def _radio(kind: str, use: RadioUse) -> dict[str, Any]:
         "joules": math.fsum(use.joules),
         "listening_joules": math.fsum(use.listening_joules),
         "worst_node_joules": float(use.joules.max()),
+        **(_battery(use.battery) if use.battery else {}),
+    }
+
+
+def _battery(battery: Battery) -> dict[str, Any]:
+    """Over the nodes that have been up at all."""
+    duty, days = (column[~np.isnan(battery.duty)].tolist() for column in battery)
+    return {
+        "duty": fmean(duty) if duty else None,
+        "worst_duty": max(duty, default=None),
+        "battery_days": _plain(min(days, default=math.nan)),
     }
 
 

@@ -103,7 +103,9 @@ def _node_columns(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
         columns["error"] = np.abs(estimates - targets).max(axis=1)
     costs = (outcome.node_transmissions, outcome.node_datagrams, outcome.node_bytes)
     columns |= dict(zip(COSTS, costs, strict=True))
-    return columns | {key: getattr(outcome.radio, key) for key in RADIO_COSTS if outcome.radio}
+    radio = outcome.radio
+    columns |= {key: getattr(radio, key) for key in RADIO_COSTS if radio}
+    return columns | (radio.battery._asdict() if radio and radio.battery else {})
 
 
 def _event_rows(events: list[Event], names: list[str]) -> Iterator[Sequence[Any]]:

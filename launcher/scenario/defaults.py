@@ -61,9 +61,12 @@ def conditions(engine: str, experiment: Experiment, thorough: bool = False) -> C
         usual += excess / (2 * len(graph.links))
     crowd = _crowd(graph, delivery_at_first)
     busy, wait = _ROOM * max(degree, crowd / 2) * faults.airtime, faults.airtime
-    airtime, packed = faults.airtime, bool(experiment.radio and experiment.radio.packed)
+    aimed, airtime, packed = 0.0, faults.airtime, bool(experiment.radio and experiment.radio.packed)
     if radio := experiment.radio:
         frames = radio.frames((_USUAL_PACKED if packed else _USUAL_BYTES) + 8 * experiment.columns)
+        if radio.sleep:
+            aimed = radio.sleep + _on_the_air(radio, frames, crowd)[2]
+            frames = [radio.sleep + sum(frames)]
         airtime, (access, wait, busy) = sum(frames), _on_the_air(radio, frames, crowd)
         usual += access
     if engine == "live":
@@ -81,7 +84,9 @@ def conditions(engine: str, experiment: Experiment, thorough: bool = False) -> C
     hops = diameter.worst_bound(experiment) if thorough else diameter.bound(graph)
     slowest = _LOOPBACK + max(delays) + wait
     clear = max(busy, _SPARSE * crowd * airtime) if airtime else 0.0
-    return Conditions(engine, degree, _LOOPBACK + usual, slowest, busy, scale, hops, clear, packed)
+    aimed += max(delays) if aimed else 0.0
+    latency = _LOOPBACK + usual
+    return Conditions(engine, degree, latency, slowest, busy, scale, hops, clear, packed, aimed)
 
 
 def _crowd(graph: Graph, delivery: dict[tuple[int, int], float] | None) -> float:

@@ -12,15 +12,20 @@ from hopnet.loading.user_code import Code
 from launcher.engines import execute
 from launcher.runs.summary import summarise
 from launcher.scenario.prepare import prepare
+from launcher.scenario.radio import BATTERY_KEYS
 from launcher.scenario.schema import Document, Scenario, validate
 
-# The columns that only some sweeps have: a table of the summary -> column -> its field there.
+
+def _fields(table: str, *names: str, prefix: str = "") -> dict[str, tuple[str, str]]:
+    return {prefix + name: (table, name) for name in names}
+
+
+# The columns that only some sweeps have: their group -> column -> its table and field in a summary.
 _EXTRAS = {
-    "radio": {
-        name: name for name in ("airtime", "joules", "listening_joules", "worst_node_joules")
-    },
-    "settled": {f"settled_{name}": name for name in ("seconds", "datagrams", "bytes")},
-    "tracking": {name: name for name in ("within", "median_error", "p95_error")},
+    "radio": _fields("radio", "airtime", "joules", "listening_joules", "worst_node_joules"),
+    "battery": _fields("radio", "duty", "worst_duty", "battery_days"),
+    "settled": _fields("settled", "seconds", "datagrams", "bytes", prefix="settled_"),
+    "tracking": _fields("tracking", "within", "median_error", "p95_error"),
 }
 
 
@@ -33,10 +38,11 @@ def extra_columns(scenarios: list[Scenario]) -> list[str]:
 
     applies = {
         "radio": given("radio", "kind"),
+        "battery": any(given("radio", key) for key in BATTERY_KEYS),
         "settled": given("stop", "after") or given("protocol", "precision"),
         "tracking": given("stop", "after"),
     }
-    return [column for table, columns in _EXTRAS.items() if applies[table] for column in columns]
+    return [column for group, columns in _EXTRAS.items() if applies[group] for column in columns]
 
 
 class Result(NamedTuple):
@@ -86,8 +92,8 @@ class Job:
             cause=outcome.cause or summary["nothing_averaged"] or "",
             extras={
                 column: (summary.get(table) or {}).get(name)
-                for table, columns in _EXTRAS.items()
-                for column, name in columns.items()
+                for columns in _EXTRAS.values()
+                for column, (table, name) in columns.items()
             },
         )
 

@@ -14,6 +14,7 @@ from launcher.sweep.job import Result
 from launcher.sweep.plan import Plan, label
 
 MEASURES = ("transmissions", "datagrams", "bytes", "seconds")
+_FORMS = {"duty": ".3%", "battery_days": ".0f"}
 
 
 def interval(values: list[float]) -> tuple[float | None, float | None]:
@@ -52,6 +53,7 @@ def _amount(number: float | None, form: str = ".0f") -> str:
 
 def show(result: dict[str, Any], console: Console) -> None:
     radio = ("airtime", "joules") if "mean_airtime" in result["rows"][0] else ()
+    radio = ("duty", "battery_days") if "mean_duty" in result["rows"][0] else radio
     table = Table(
         *(Column(Text(printable(key)), overflow="fold") for key in result["keys"]),
         *(Column(name, justify="right") for name in ("converged", "transmissions", "± (95%)")),
@@ -66,7 +68,7 @@ def show(result: dict[str, Any], console: Console) -> None:
             ),
             _amount(row["mean_transmissions"]),
             _amount(row["ci95_transmissions"]),
-            *(_amount(row[f"mean_{name}"], ".3g") for name in radio),
+            *(_amount(row[f"mean_{name}"], _FORMS.get(name, ".3g")) for name in radio),
         )
     console.print(table)
     if failed := sum(row["failed"] for row in result["rows"]):

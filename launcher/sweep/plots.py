@@ -58,7 +58,9 @@ def draw(plan: Plan, rows: Rows, folder: Path) -> list[str]:
     # The ideal engine has no clock that compares across protocols.
     timed = any(scenario.engine != "ideal" for scenario in plan.scenarios)
     measures = ["transmissions", *["seconds"] * timed]
-    measures += [measure for measure in ("airtime", "joules") if measure in plan.extras]
+    measures += [
+        measure for measure in ("airtime", "joules", "battery_days") if measure in plan.extras
+    ]
     names = []
     with (
         matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}),

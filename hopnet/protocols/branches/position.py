@@ -33,6 +33,9 @@ _HORIZON = 12
 _URGENT = 5  # unanswered tries of a report before a better parent is sought; seldom bad luck
 _PATIENT = 96  # likewise of probes at rest, where a move only disturbs the mean
 _STARVED = 24  # tries after which a new tree costs less than going on with this parent
+# A shunned neighbour is waited out like so poor a link, and then counts as so many hops deeper.
+_SHUNNED_ETX, _SHUNNED_HOPS = 10, 3
+_POOR = 12  # tries of a sleeping radio that fail a new parent's trial; collisions seldom cause them
 _HARSH = 0.5  # at this general loss the first tree, which was built blind, is not worth mending
 
 
@@ -44,7 +47,7 @@ class Position:
     def __init__(self, address: int, settings: Mapping[str, Any], intervals: Intervals) -> None:
         self._address, self._settings, self._intervals = address, settings, intervals
         self.relatives = Relatives(intervals, settings)
-        self.sender = Sender(settings["period"], intervals)
+        self.sender = Sender(settings, intervals)
         self.parent: Relative | None = None
         self.sent = Report(0.0, 0, 0)  # the newest report
         self._has_starved = False
@@ -56,6 +59,7 @@ class Position:
         self.state, self.name, self.parent = State.SEARCHING, name, None
         self.depth = math.inf  # until it has had a parent here; so long, it is silent
         self.choose_at = self.stand_at = math.inf
+        self._on_trial = False  # its first parent gets no report until the radio has tried the link
         self.sender.hush()
 
     def plan_to_stand(self, now: float) -> None:
@@ -86,7 +90,25 @@ class Position:
         if peer is self.parent:
             self._hear_parent(now, peer)
         elif self.state is State.SEARCHING and status.name == self.name and _is_open(peer):
-            self._plan_to_choose(now, self.relatives.etx(peer))
+            self._consider(now, peer)
+
+    def _consider(self, heard_at: float, peer: Relative) -> None:
+        self._plan_to_choose(heard_at, max(self.relatives.etx(peer), _SHUNNED_ETX * peer.shunned))
+
+    def measured(self, now: float, peer: Relative, tries: float) -> None:
+        """A sleeping radio has found what a link is worth, so a choice may have been too hasty."""
+        self.relatives.measured(peer, tries)
+        if self._on_trial and peer is self.parent:
+            self._on_trial = False
+            if tries <= _POOR:
+                self.report(now, self.sent)
+            else:
+                peer.tries = tries
+                self._enter(self.name)  # as if it had never joined: nobody holds its report
+        if self.depth == math.inf and (offers := self._candidates(now)):
+            self.choose_at = math.inf
+            for offer in offers:
+                self._consider(self.relatives.detector.links[offer.link].heard_at, offer)
 
     def _plan_to_choose(self, now: float, etx: float) -> None:
         """The better the link, the sooner: so the tree grows along the best ones first."""
@@ -100,12 +122,17 @@ class Position:
         if not (above := [*filter(self.is_below, self._candidates(now))]):
             self.plan_to_stand(now)
             return False
-        # One poor link holds up a whole subtree, so it counts for more than depth.
-        self.parent = best = min(above, key=lambda peer: peer.status.depth + _HOP * etx(peer) ** 2)
+        self.parent = best = min(above, key=self._cost)
+        self._on_trial = self.sender.aims and self.depth == math.inf and not best.tries
         if self.depth == math.inf:
             self.depth = best.status.depth + round(_HOP * etx(best))
         best.up, self.stand_at = True, math.inf
         return True
+
+    def _cost(self, peer: Relative) -> float:
+        """One poor link holds up a whole subtree, so it counts for more than depth."""
+        hops = self.relatives.etx(peer) ** 2 + _SHUNNED_HOPS * peer.shunned
+        return peer.status.depth + _HOP * hops
 
     def _candidates(self, now: float) -> list[Relative]:
         peers = [peer for peer in self.relatives.refresh(now) if peer.status.name == self.name]
@@ -113,9 +140,15 @@ class Position:
 
     def report(self, now: float, report: Report) -> None:
         assert self.parent
-        self.state, self.sent = State.REPORTING, report
-        self.relatives.detector.probe_at(now + self._intervals.patience, self.parent.link)
-        self.sender.report(now, report)
+        self.sent = report
+        if self._on_trial:
+            self.sender.by(now, answering=self.parent)
+        else:
+            self.sender.report(now, report)
+        # Where the radio acknowledges, the parent's next token is soon enough to show a loss.
+        if not (self.sender.aims and self.state is State.ATTACHED):
+            self.state = State.REPORTING
+            self.relatives.detector.probe_at(now + self._intervals.patience, self.parent.link)
 
     def _hear_parent(self, now: float, parent: Relative) -> None:
         status, relatives = parent.status, self.relatives
@@ -136,8 +169,9 @@ class Position:
     def overdue(self, now: float, parent: Relative) -> None:
         """The parent has not answered. Leave it for a neighbour that needs half the tries."""
         relatives, failed = self.relatives, self.relatives.detector.links[parent.link].probes
-        if self.state is State.REPORTING:
+        if self.state is State.REPORTING and not self._on_trial:
             self.sender.report(now, self.sent)
+        self._on_trial &= failed < 2  # the radio has had time to say
         if failed <= (_URGENT if self.state is State.REPORTING else _PATIENT):
             return
         tries = relatives.etx(parent) + failed

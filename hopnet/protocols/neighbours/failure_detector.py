@@ -23,7 +23,7 @@ from hopnet.protocols.neighbours import intervals
 from hopnet.protocols.neighbours.intervals import Intervals
 from hopnet.protocols.neighbours.link_estimator import LinkEstimator
 
-_PROBES = 32  # the default, for a link of which nothing is known
+PROBES = 32  # the default, for a link of which nothing is known
 _MISTAKE = 1e-4  # the accepted chance that every probe of a live neighbour goes unanswered
 _OWN_PROBES = 2  # the last ones, lest it is only the others that the neighbour cannot hear
 # Times `probes`: the fewest, for a link may be worse than a short window shows, and the most on a
@@ -39,7 +39,7 @@ _LONGEST_PROMISE = 4  # times `quiet`; a neighbour's settings may differ, but no
 # Each failed round waits this many times longer, up to so many `quiet`.
 _BACKOFF, _LONGEST_BACKOFF = 4, 64
 
-PARAMETERS: Mapping[str, Parameter] = {**intervals.PARAMETERS, "probes": Number(_PROBES)}
+PARAMETERS: Mapping[str, Parameter] = {**intervals.PARAMETERS, "probes": Number(PROBES)}
 
 
 def ceiling(settings: Mapping[str, Any]) -> float:
@@ -238,9 +238,9 @@ class FailureDetector:
             # Less than was measured, and the more so the fewer messages it rests on.
             trusted = estimator.quality_but_for_outage(link) * (_TRUST - 1 / (expected + 2))
             quality = max(trusted, _MISTAKE)
-            times = math.log(_MISTAKE) / math.log1p(-quality) / _PROBES
+            times = math.log(_MISTAKE) / math.log1p(-quality) / PROBES
         outlasting = min(_BURSTS * estimator.burst, self._spare / self._intervals.patience)
-        times = max(times, _FEWEST, outlasting / _PROBES)
+        times = max(times, _FEWEST, outlasting / PROBES)
         # A link that is down may work only one way, and it will get another round.
         return self._probes * min(times, _MOST_UP if up else _MOST_DOWN)
 
@@ -280,7 +280,7 @@ class FailureDetector:
     def _spacing(self, link: int) -> float:
         """Few probes are spread over the default number's time, to outlast a stall or a delay."""
         patience = self._intervals.patience
-        stall = min(_PROBES * patience, self._spare)
+        stall = min(PROBES * patience, self._spare)
         return max(patience, stall / self.tries(link))
 
     def _tried(self, now: float, link: int) -> None:

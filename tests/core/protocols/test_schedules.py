@@ -16,6 +16,7 @@ from tests import schedules
         ("cha", 6, {"packed": True, "precision": True}),
         ("aha", 6, {"packed": True, "precision": True}),
         ("healing-tree", 15, {"packed": True, "precision": True}),
+        ("healing-tree", 15, {"asleep": True, "moving": True}),
         ("healing-tree", 30, {"nodes": 40}),
         ("healing-tree", 15, {"precision": True}),
         ("healing-tree", 15, {"moving": True}),
