@@ -142,10 +142,8 @@ class HealingTree(Discovering):
 
     def _hear_child(self, now: float, child: Relative) -> None:
         status, old = child.status, child.report
-        if not old or (
-            status.size and not self.sender.aims
-        ):  # one message answers all that come within a period
-            self.sender.by(now + self._period, answering=child)
+        if not old or (status.size and not self.sender.aims):
+            self.sender.by(now + self._period, answering=child)  # with all others that come by then
         if status.size:
             child.report = Report(status.total, status.size, status.height)
         if not child.report:

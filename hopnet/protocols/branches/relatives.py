@@ -55,9 +55,8 @@ class Relatives:
             self._young_until = now + self._intervals.quiet if with_the_rest else now
         # If so, all have just begun at 0, and a neighbour's first number shows what we missed.
         was_away = watch.away and now >= self._young_until
-        self.estimator.count(
-            peer.link, min(lost, status.sequence) * self._hears_all, was_away=was_away
-        )
+        lost = min(lost, status.sequence) if self._hears_all else 0
+        self.estimator.count(peer.link, lost, was_away=was_away)
         self.detector.heard(peer.link, now)
         peer.status = status
         return True
@@ -74,10 +73,9 @@ class Relatives:
     def refresh(self, now: float) -> list[Relative]:
         """Return those that are probably still there, and take the general loss from them."""
         for peer in self.links:
-            if not peer.up:
-                self.detector.expire(
-                    now, peer.link, _promised(peer) if self._hears_all else math.inf
-                )
+            if not peer.up:  # a promise is only to those who hear every keep-alive
+                promise = _promised(peer) if self._hears_all else math.inf
+                self.detector.expire(now, peer.link, promise)
         recent = [peer for peer in self.links if not self.detector.links[peer.link].away]
         self.estimator.assess(peer.link for peer in recent)
         return recent

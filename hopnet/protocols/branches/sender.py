@@ -90,8 +90,6 @@ class Sender:
             head = sequence, self.flags, messages.promise_code(self._quiet), *place
             tokens = b"".join(token(p.address, p.report, p.status.flags, sequence) for p in acked)
             addresses = shorts(peer.address for peer in asked)
-            yield (
-                messages.compose(head, report, mean, not mean and held, tokens, addresses),
-                audience,
-            )
+            message = messages.compose(head, report, mean, not mean and held, tokens, addresses)
+            yield message, audience
             owed, probed, report, mean = owed[_ROOM:], probed[len(asked) :], None, None
