@@ -19,7 +19,7 @@ from hopnet.experiment.judge import Judge, Progress
 from hopnet.experiment.outcome import Sample
 from hopnet.network.faults import Event
 from launcher.escaping import printable
-from launcher.report.wording import lifetime, percent
+from launcher.report.wording import idle_use, lifetime, percent
 from launcher.runs.recording import first_links
 from launcher.runs.summary import warnings
 
@@ -31,9 +31,8 @@ _COLOURS = {"converged": "green", "not-converged": "yellow", "interrupted": "yel
 def heading(engine: str, experiment: Experiment) -> str:
     where = f"live in {experiment.processes} processes" if engine == "live" else engine
     if experiment.radio:
-        where += f" with {experiment.radio.kind} radios" + " that sleep" * bool(
-            experiment.radio.sleep
-        )
+        radios = "radios that sleep" if experiment.radio.sleep else "radios"
+        where += f" with {experiment.radio.kind} {radios}"
     links = f"{len(first_links(experiment)):,} links"
     if experiment.recording and experiment.recording.links:
         links += " at first"
@@ -145,9 +144,7 @@ def _optional_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "airtime", f"{radio['airtime']:,.3f} s in {frames}"
         worst = f"{radio['worst_node_joules']:.4g} J at the worst node"
         yield "energy", f"{radio['joules']:,.4g} J to send and receive, {worst}"
-        asleep = (radio.get("duty") or 1) < 1
-        idle = "to check the channel and to sleep" if asleep else "with radios always on"
-        yield "listening", f"{radio['listening_joules']:,.5g} J more, {idle}"
+        yield "listening", f"{radio['listening_joules']:,.5g} J more, {idle_use(radio)}"
         if radio.get("duty"):
             duty, worst = percent(radio["duty"]), percent(radio["worst_duty"])
             yield "radio on", f"{duty} of the time, {worst} at the worst node"

@@ -112,9 +112,7 @@ def _optional_figures(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]
         yield "Airtime", duration(radio["airtime"]), frames
         worst = f"to send and receive; {_joules(radio['worst_node_joules'])} at the worst node"
         yield "Energy", _joules(radio["joules"]), worst
-        asleep = (radio.get("duty") or 1) < 1
-        idle = "to check the channel and to sleep" if asleep else "with radios always on"
-        yield "Idle listening", _joules(radio["listening_joules"]), idle
+        yield "Idle listening", _joules(radio["listening_joules"]), idle_use(radio)
         if radio.get("duty") and radio.get("worst_duty"):
             yield (
                 "Radio on",
@@ -123,6 +121,12 @@ def _optional_figures(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]
             )
         if days := radio.get("battery_days"):
             yield "Battery", lifetime(days), "until the first is empty; only the radio is counted"
+
+
+def idle_use(radio: dict[str, Any]) -> str:
+    """What a summary's `listening_joules` were spent on."""
+    asleep = (radio.get("duty") or 1) < 1
+    return "to check the channel and to sleep" if asleep else "with radios always on"
 
 
 def percent(share: float) -> str:
