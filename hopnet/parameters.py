@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -55,7 +56,7 @@ def seconds(duration: object) -> float:
     """Read "5ms", "2s" or a number of seconds."""
     value = math.nan
     if isinstance(duration, int | float) and not isinstance(duration, bool):
-        value = float(duration)
+        value = float(duration) if abs(duration) <= sys.float_info.max else math.inf
     elif isinstance(duration, str) and (found := _DURATION.fullmatch(duration)):
         value = float(found[1]) * _UNITS.get(found[2].lower(), math.nan)
     if not math.isfinite(value):

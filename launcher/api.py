@@ -5,7 +5,7 @@ Both take a scenario's keys as keyword arguments, with a dict for each table.
 
 import asyncio
 from collections.abc import Coroutine, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
@@ -14,17 +14,16 @@ from numpy.typing import ArrayLike
 
 from hopnet.errors import InputError, RunError
 from hopnet.experiment.outcome import Outcome, Sample, Status
-from hopnet.network.faults import Event, Faults
 from hopnet.protocols.base import Protocol
 from launcher.cluster.live_run import LiveRun
 from launcher.cluster.loop_thread import LoopThread
+from launcher.cluster.steering import Steering
 from launcher.engines import execute
 from launcher.runs.folder import create_folder
 from launcher.runs.summary import summarise
-from launcher.runs.writing import save_outcome, save_start
-from launcher.scenario import machine, schedule
+from launcher.runs.writing import save_outcome, save_scenario, save_start
 from launcher.scenario.from_python import as_document, prepare_objects
-from launcher.scenario.schema import Action, validate
+from launcher.scenario.schema import Action, Scenario
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -83,31 +82,23 @@ class _Job:
         save_start(self.folder, self.prepared.scenario.toml(), self.experiment.graph)
         return self.folder / "logs"
 
-    def save(self, outcome: Outcome) -> None:
+    def save(self, outcome: Outcome, steered: Scenario | None = None) -> None:
         if self.folder:
+            if steered:
+                save_scenario(self.folder, steered.toml())
             summary = summarise(self.engine, self.experiment, outcome)
             save_outcome(self.folder, summary, self.experiment, outcome)
-
-    def change_faults(self, now: Faults, tables: dict[str, Any]) -> Faults:
-        """Replace some tables. `network` otherwise stays as events have left it, which is `now`."""
-        prepared, network = self.prepared, self.prepared.scenario.network
-        network = network.model_copy(update={key: getattr(now, key) for key in dict(network)})
-        scenario = prepared.scenario.model_copy(update={"network": network, **tables})
-        faults = schedule.faults(scenario, self.experiment.graph, prepared.link_loss)
-        notes = list(dict.fromkeys(prepared.notes + machine.delay_notes(faults)))
-        self.prepared = replace(prepared, scenario=scenario, notes=notes)
-        return faults
 
     def by_node(self, values: np.ndarray, alive: np.ndarray) -> dict[Any, Any]:
         return {self.nodes[node]: values[node].tolist() for node in np.flatnonzero(alive)}
 
-    def result(self, outcome: Outcome) -> Result:
+    def result(self, outcome: Outcome, notes: list[str]) -> Result:
         summary = summarise(self.engine, self.experiment, outcome)
         copied = ["status", "true_mean", "transmissions", "datagrams", "bytes", "dropped"]
         copied += ["seconds", "late", "settled", "tracking", "radio", "nothing_averaged"]
         return Result(
             **{key: summary[key] for key in copied if key in summary},
-            notes=list(self.prepared.notes),
+            notes=list(notes),
             max_error=outcome.max_error,
             folder=self.folder,
             readings=self.by_node(outcome.readings, outcome.alive),
@@ -137,7 +128,7 @@ def run(
         raise RunError(outcome.cause)
     if outcome.status == "interrupted":
         raise KeyboardInterrupt
-    return job.result(outcome)
+    return job.result(outcome, job.prepared.notes)
 
 
 class Cluster:
@@ -170,7 +161,7 @@ class Cluster:
         except BaseException:
             self._close(live)
             raise
-        self._live = live
+        self._live, self._steering = live, Steering(self._job.prepared, live)
         return self
 
     async def __aexit__(self, kind: object, error: object, traceback: object) -> None:
@@ -199,7 +190,7 @@ class Cluster:
             cause = await live.settle(live.now() + limit)
             live.thaw()
             outcome = live.verdict(cause)
-            return self._job.result(outcome), outcome.cause
+            return self._job.result(outcome, self._steering.notes), outcome.cause
 
         result, cause = await self._call(judge(self._running()))
         if not result.converged:
@@ -221,22 +212,20 @@ class Cluster:
         jitter: float | str | None = None,
         duplicate: float | None = None,
         burst: float | None = None,
+        jitter_shape: str | None = None,
+        clock_offset: float | str | None = None,
+        drift_ppm: float | None = None,
+        reset: bool | None = None,
     ) -> None:
         """Make one of a scenario's events happen now. `link` is its `from` and `to`."""
-        live = self._running()
+        self._running()
         ends = dict(zip(("from", "to"), link or (), strict=False))
-        table = {"node": node, "value": value, "nodes": nodes, "one_way": one_way, **ends}
-        table |= {"loss": loss, "delay": delay, "jitter": jitter}
-        table |= {"duplicate": duplicate, "burst": burst, "at": 0, "action": action}
-        (given,) = validate(as_document({"event": [table]})).event
-        event = schedule.event(given, live.experiment.graph, live.experiment.columns, "inject")
-
-        async def make_happen() -> None:
-            if event.action == "network":  # the new values must go with those that stay
-                self._job.change_faults(replace(live.faults(), **event.value), {})
-            await live.inject(event)
-
-        await asyncio.shield(self._call(make_happen()))
+        keys = {"action": action, "node": node, "value": value, "nodes": nodes, **ends}
+        keys |= {"loss": loss, "delay": delay, "jitter": jitter, "jitter_shape": jitter_shape}
+        keys |= {"duplicate": duplicate, "burst": burst, "one_way": one_way, "reset": reset}
+        keys |= {"clock_offset": clock_offset, "drift_ppm": drift_ppm}
+        table = as_document({"event": keys})["event"]
+        await asyncio.shield(self._call(self._steering.inject(table)))
 
     async def set_faults(
         self,
@@ -247,19 +236,9 @@ class Cluster:
         link: Sequence[Mapping[str, Any]] | None = None,
     ) -> None:
         """Replace these tables of the scenario from now on. The others stay as they are."""
-        live = self._running()
+        self._running()
         tables = as_document({"network": network, "clocks": clocks, "node": node, "link": link})
-        checked = validate(tables)
-        if checked.network.airtime:
-            raise InputError("network.airtime needs the radio model of the sim engine")
-
-        async def make_happen() -> None:
-            faults = self._job.change_faults(
-                live.faults(), {k: getattr(checked, k) for k in tables}
-            )
-            await live.inject(Event(0.0, "faults", faults=faults))
-
-        await asyncio.shield(self._call(make_happen()))
+        await asyncio.shield(self._call(self._steering.set_faults(tables)))
 
     def _running(self) -> LiveRun:
         if self._live is None:
@@ -285,4 +264,5 @@ class Cluster:
         finally:
             self._close(live)
             cause = live.failure or "the cluster was stopped"
-            self._job.save(live.verdict(cause, "failed" if live.failure else None))
+            outcome = live.verdict(cause, "failed" if live.failure else None)
+            self._job.save(outcome, self._steering.scenario())

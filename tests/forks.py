@@ -73,6 +73,7 @@ PROGRAMS = {
     ("-u", "-c", _XDIST): "xdist",
     ("-u", "-B", "-c", _XDIST): "xdist",
 }
+_WITHOUT_A_POOL = ([], ["node"], ["run"], ["serve"], ["watch"])  # commands
 _CLONE_NEWNET = 0x40000000
 _PR_SET_CHILD_SUBREAPER, _PR_GET_CHILD_SUBREAPER = 36, 37
 _LONGEST_REQUEST = 2**18
@@ -232,7 +233,7 @@ def _become(descriptors, numbers, program, arguments, cwd, env, path, network, o
 def _main(name):
     channel = socket.socket(fileno=os.dup(0))
     request, descriptors = _serve(channel, IMPORTS[name])
-    if name == "launcher" and request["arguments"][:1] not in ([], ["node"], ["run"], ["watch"]):
+    if name == "launcher" and request["arguments"][:1] not in _WITHOUT_A_POOL:
         # It may start a pool of workers, for which a copy of itself is the template.
         ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         if os.fork():

@@ -41,6 +41,8 @@ class GroundTruth:
             node = event.nodes[0]
             self.alive[node] = event.action in ("restart", "resume")
             self.lives[node] += event.action == "restart"
+        elif event.action in ("network", "node"):  # neither can cut a link
+            return
         elif not event.action.startswith("link"):
             self._look_at_links()
         elif not self._look_at(event.ways):

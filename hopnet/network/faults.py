@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hopnet.errors import InputError
 from hopnet.network.channel import Channel
@@ -58,7 +58,7 @@ class Faults:
         return Channel(delay, jitter, loss, self.duplicate)
 
     def clock(self, seed: int, node: int) -> tuple[float, float]:
-        """(offset, rate): the node's clock reads offset + rate × the time since the start."""
+        """The offset of the node's clock in seconds, and its drift in ppm."""
         offset = drift = 0.0
         if self.offset or self.drift_ppm:
             rng = random.Random(f"{seed}/clock/{node}")
@@ -67,7 +67,24 @@ class Faults:
         if own := self.nodes.get(node):
             offset = offset if own.clock_offset is None else own.clock_offset
             drift = drift if own.drift_ppm is None else own.drift_ppm
-        return offset, 1 + drift * 1e-6
+        return offset, drift
+
+    def after(self, event: "Event") -> "Faults":
+        """The settings that an event leaves. What it does not name stays, unless it is a reset."""
+        if event.action == "network":
+            return replace(self, **event.value)
+        if event.action == "node":
+            (node,) = event.nodes
+            own = NodeFaults() if event.reset else self.nodes.get(node, NodeFaults())
+            return replace(self, nodes={**self.nodes, node: replace(own, **event.value)})
+        if event.action == "link":
+            links = dict(self.links)
+            for way in event.directions:
+                link = links.get(way, LinkFaults())
+                link = LinkFaults(measured_loss=link.measured_loss) if event.reset else link
+                links[way] = replace(link, **event.value)
+            return replace(self, links=links)
+        return event.faults or self
 
 
 @dataclass(frozen=True)
@@ -84,9 +101,10 @@ class Event:
     at: float
     action: str
     nodes: tuple[int, ...] = ()  # the node; a partition's side; or a link's from and to
-    value: Value = None  # a reading; for `network`, a dict of the settings that change
+    value: Value = None  # a reading; for one of `SETTINGS`, a dict of those that change
     one_way: bool = False
     faults: Faults | None = None
+    reset: bool = False  # the node or link first loses all settings of its own
 
     @property
     def recorded(self) -> bool:
@@ -97,6 +115,25 @@ class Event:
         """The (sender, receiver) pairs in `nodes`."""
         return list(zip(self.nodes[::2], self.nodes[1::2], strict=True))
 
+    @property
+    def directions(self) -> list[tuple[int, int]]:
+        """Those of its one link that the event concerns."""
+        one, other = self.nodes
+        return [(one, other)] if self.one_way else [(one, other), (other, one)]
+
+    @property
+    def senders(self) -> tuple[int, ...] | None:
+        """The nodes whose messages may fare otherwise from now on; None for all."""
+        return self.nodes if self.action == "node" or self.action.startswith("link") else None
+
+
+# The actions that change fault settings, and the keys that each may name.
+SETTINGS = {
+    "network": ("loss", "delay", "jitter", "jitter_shape", "duplicate", "burst"),
+    "node": ("delay", "jitter", "clock_offset", "drift_ppm"),
+    "link": ("delay", "jitter", "loss"),
+}
+ON_A_LINK = ("link", "link-down", "link-up")
 
 # Action -> the states that a node may be in before it, and its state after.
 TRANSITIONS = {

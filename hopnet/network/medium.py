@@ -14,33 +14,29 @@ class Medium:
     def __init__(self, faults: Faults, delivery: Mapping[Way, float] | None = None) -> None:
         """With `delivery`, links follow a recording, and one that it lacks is out of range."""
         self.faults = faults
-        self._sides: tuple[frozenset[int], ...] = ()
-        self._down: frozenset[Way] = frozenset()
+        self.sides: tuple[frozenset[int], ...] = ()
+        self.down: frozenset[Way] = frozenset()
         self._delivery = None if delivery is None else dict(delivery)
 
     def copy(self) -> "Medium":
         twin = Medium(self.faults, self._delivery)
-        twin._sides, twin._down = self._sides, self._down
+        twin.sides, twin.down = self.sides, self.down
         return twin
 
     def apply(self, event: Event) -> bool:
         """Take in an event, and say whether it concerned the medium rather than a node."""
         match event.action:
             case "partition":
-                self._sides += (frozenset(event.nodes),)
+                self.sides += (frozenset(event.nodes),)
             case "heal":
-                self._sides = ()
+                self.sides = ()
             case "link-down" | "link-up":
-                one, other = event.nodes
-                directions = {(one, other)} if event.one_way else {(one, other), (other, one)}
-                down = event.action == "link-down"
-                self._down = self._down | directions if down else self._down - directions
+                directions, down = set(event.directions), event.action == "link-down"
+                self.down = self.down | directions if down else self.down - directions
             case "links" if self._delivery is not None:
                 self._delivery.update(zip(event.ways, event.value, strict=True))
-            case "network":
-                self.faults = replace(self.faults, **event.value)
-            case "faults" if event.faults:
-                self.faults = event.faults
+            case "network" | "node" | "link" | "faults":
+                self.faults = self.faults.after(event)
             case _:
                 return event.action == "recording-ends"
         return True
@@ -48,15 +44,15 @@ class Medium:
     @property
     def whole(self) -> bool:
         """True when no link can be cut."""
-        return not (self._sides or self._down or self.faults.links) and self._delivery is None
+        return not (self.sides or self.down or self.faults.links) and self._delivery is None
 
     def in_range(self, sender: int, receiver: int) -> bool:
         return self._delivery is None or self._delivery.get((sender, receiver), 0.0) > 0
 
     def channel(self, sender: int, receiver: int) -> Channel:
-        if (sender, receiver) in self._down:
+        if (sender, receiver) in self.down:
             return CUT
-        for side in self._sides:
+        for side in self.sides:
             if (sender in side) != (receiver in side):
                 return CUT
         channel = self.faults.channel(sender, receiver)

@@ -30,7 +30,8 @@ class Agent:
     def __init__(self, plan: NodePlan, seed: int, faults: Faults) -> None:
         self.plan = plan
         self.address = plan.address
-        self.offset, self.rate = faults.clock(seed, plan.address)
+        self.offset, drift = faults.clock(seed, plan.address)
+        self.rate = 1 + drift * 1e-6  # its clock reads offset + rate × the time since the start
         self.skewed = (self.offset, self.rate) != (0, 1)  # if not, its clock needs no converting
         self.fault_rng = random.Random(f"{seed}/faults/{plan.address}/{plan.life}")
         self.armed = math.inf  # the local time of its entry in the driver's timers
@@ -41,12 +42,14 @@ class Agent:
         # Compared, because a protocol may use the name for a method or a count of its own.
         return self.protocol.settled == True  # noqa: E712
 
-    def set_clock(self, now: float, offset: float, rate: float) -> None:
-        """A clock that is set back must not keep its node waiting until it has caught up."""
-        step = (offset + rate * now) - (self.offset + self.rate * now)
-        self.offset, self.rate, self.skewed = offset, rate, True
+    def set_clock(self, now: float, step: float, drift_ppm: float) -> None:
+        """Step the clock, and let it go on from there with this drift."""
+        rate = 1 + drift_ppm * 1e-6
+        self.offset += (self.rate - rate) * now
+        self.rate, self.skewed = rate, True
         if step < 0 and self.protocol.steady_clock:
-            self.offset -= step
-        elif step < 0:
+            return
+        self.offset += step
+        if step < 0:  # which must not keep the node waiting until its clock has caught up
             self.protocol.deadline += step
             self.armed += step

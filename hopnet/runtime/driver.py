@@ -9,12 +9,12 @@ meets each receiver's own faults.
 import math
 import random
 import traceback
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from functools import lru_cache
 
 from hopnet import protocols
 from hopnet.errors import Refused, RunError
-from hopnet.network.faults import Event
+from hopnet.network.faults import Event, Faults
 from hopnet.protocols.base import Message
 from hopnet.protocols.neighbours.discovery import Discovering, TableFull
 from hopnet.runtime.agent import Agent
@@ -207,19 +207,23 @@ class Driver:
         return agent is not None
 
     def apply(self, now: float, event: Event) -> None:
-        if event.faults:
-            for agent in self.agents.values():
-                clock = event.faults.clock(self.plan.seed, agent.address)
-                if clock != self.medium.faults.clock(self.plan.seed, agent.address):
-                    agent.set_clock(now, *clock)
-            self._timers.rebuild()
+        before = self.medium.faults
         if self.medium.apply(event):
-            self._routes.renew(event.nodes if event.action.startswith("link") else None)
+            if event.action in ("node", "faults"):
+                self._set_clocks(now, before, event.senders or self.agents)
+            self._routes.renew(event.senders)
             return
         values = event.value if event.recorded else [event.value]
         for node, value in zip(event.nodes, values, strict=True):
             if node in self.agents:
                 self._apply_to(self.agents[node], now, event.action, value)
+
+    def _set_clocks(self, now: float, before: Faults, nodes: Iterable[int]) -> None:
+        for node in self.agents.keys() & nodes:
+            old, new = (each.clock(self.plan.seed, node) for each in (before, self.medium.faults))
+            if new != old:
+                self.agents[node].set_clock(now, new[0] - old[0], new[1])
+        self._timers.rebuild()
 
     def _apply_to(self, agent: Agent, now: float, action: str, value: Value) -> None:
         if value is not None:

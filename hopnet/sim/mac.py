@@ -82,7 +82,7 @@ class Mac(Radios):
         if event.action in TRANSITIONS:
             self._switch(now, event.nodes[0], event.action)
         self._driver.apply(now, event)
-        air.forget(event.nodes if event.action.startswith("link") else None)
+        air.forget(event.senders)
         reborn = {*event.nodes} if event.action == "restart" else set()
         for packet, before in begun.items():
             if packet in self._queues[packet.sender]:  # or that has crashed

@@ -52,6 +52,9 @@ class SleepingMac(Radios):
         super().__init__(radio, experiment, driver, capture)
         faults, agents = experiment.faults, driver.agents.values()
         drifts = [faults.drift_ppm, *(abs(own.drift_ppm or 0) for own in faults.nodes.values())]
+        drifts += [
+            abs(e.value.get("drift_ppm", 0)) for e in experiment.events if e.action == "node"
+        ]
         tolerance = max(_CRYSTAL, 1e-6 * max(drifts))
         self._whole_interval = radio.sleep / (1 - tolerance)  # by the slowest clock
         self._wakeups = [Wakeups(each, radio.sleep, radio.check, tolerance) for each in agents]
@@ -89,9 +92,11 @@ class SleepingMac(Radios):
         if action in TRANSITIONS:
             self._switch(now, event.nodes[0], action)
         self._driver.apply(now, event)
-        self._air.forget(event.nodes if action.startswith("link") else None)
-        for node in [node for node in agents if agents[node].running] if event.faults else ():
-            self._wakeups[node].follow_clock(now)
+        self._air.forget(event.senders)
+        if action in ("node", "faults"):
+            for node in event.senders or agents:
+                if agents[node].running:
+                    self._wakeups[node].follow_clock(now)
 
     def stop(self, now: float) -> None:
         for node in range(len(self._lanes)) if self._capture else ():

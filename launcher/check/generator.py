@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
+from launcher.check import local_faults
 from launcher.check.histories import SHARE, draw_history
 from launcher.check.schedule import RANGE, Link, Schedule, Track
 from launcher.scenario.schema import Document
@@ -50,8 +51,13 @@ class Space:
 
 def draw(seed: int, space: Space) -> Schedule:
     schedule = _Draw(seed, space).schedule()
-    # A stream of its own, so that the rest of a schedule is the same with a history and without.
-    rng, tables = random.Random(f"history {seed}"), schedule.tables
+    # Streams of their own, so that the rest of a schedule is the same with these and without.
+    rng, tables = random.Random(f"local {seed}"), schedule.tables
+    if rng.random() < local_faults.SHARE:
+        span = max((event["at"] for event in tables["event"]), default=1.0)
+        more = local_faults.draw_local_faults(rng, space.faults, schedule.links, span)
+        tables["event"] = sorted(tables["event"] + more, key=lambda event: event["at"])
+    rng = random.Random(f"history {seed}")
     if rng.random() < space.histories:
         history = draw_history(rng, space.faults, schedule.links, tables["network"])
         tables["event"] = history or tables["event"]

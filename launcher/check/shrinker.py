@@ -79,7 +79,8 @@ def _is_long(schedule: Schedule) -> bool:
 def _is_sound(schedule: Schedule, faults: Sequence[str]) -> bool:
     if not schedule.links or parts(schedule.size, schedule.graph.links).any():
         return False
-    losses = [event["loss"] for event in schedule.tables["event"] if "loss" in event]
+    spells = [event for event in schedule.tables["event"] if event["action"] == "network"]
+    losses = [event["loss"] for event in spells if "loss" in event]
     if losses and losses[-1] > _MOST_LOSS:  # a blackout that never ends would defeat any protocol
         return False
     last = {

@@ -13,6 +13,7 @@ from launcher.cli.console import EXIT, complain, guard_streams
 
 COMMANDS: tuple[Callable[..., None], ...] = (
     run.run,
+    run.serve,
     study.compare,
     study.check,
     study.sweep,

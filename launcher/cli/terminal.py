@@ -17,9 +17,9 @@ from rich.text import Text
 from hopnet.experiment import Experiment
 from hopnet.experiment.judge import Judge, Progress
 from hopnet.experiment.outcome import Sample
-from hopnet.network.faults import Event
+from hopnet.network.faults import SETTINGS, Event
 from launcher.escaping import printable
-from launcher.report.wording import idle_use, lifetime, percent
+from launcher.report.wording import changes, idle_use, lifetime, percent
 from launcher.runs.recording import first_links
 from launcher.runs.summary import warnings
 
@@ -56,8 +56,8 @@ def _line(sample: Sample) -> str:
 def _describe(event: Event, ids: list[str]) -> str:
     names = [printable(ids[node]) for node in event.nodes]
     shown = ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
-    if event.action == "network":
-        shown = ", ".join(f"{key} {value:g}" for key, value in event.value.items())
+    if event.action in SETTINGS:
+        shown = ": ".join(filter(None, (shown, changes(event.value, event.reset))))
     return f"{event.at:8.2f} s   {event.action} {shown}".rstrip()
 
 

@@ -120,6 +120,15 @@ class LiveRun:
     def faults(self) -> Faults:
         return self._timeline.faults_at(self.now(), self.judge.medium.faults)
 
+    def history(self) -> list[Event] | None:
+        """The events that have happened, at the times they were due. None if none was injected."""
+        return self._timeline.past if self._timeline.steered else None
+
+    @property
+    def agrees(self) -> bool:
+        """By the newest reports, and with no event still to come."""
+        return self._ending(math.inf) == ""
+
     async def settle(self, until: float) -> str:
         """Wait for agreement, and leave the nodes frozen. Return why not, or "" if they agree."""
         lost, stall = self._stalls.check(), max(self._stall, LONG_STALL)
@@ -139,7 +148,7 @@ class LiveRun:
                 elif cause or self.judge.within_tolerance():
                     return cause
                 self.thaw()
-            await self._wait(deadline() - self.now())
+            await self.wait(deadline() - self.now())
 
     async def freeze(self) -> None:
         """Stop every node where it is, and read it. Unless this raises, `thaw` undoes it."""
@@ -271,7 +280,8 @@ class LiveRun:
         self.failure = self.failure or cause
         self._news.set()
 
-    async def _wait(self, longest: float) -> None:
+    async def wait(self, longest: float) -> None:
+        """For any news of the nodes. Raises RunError once the run has failed or been closed."""
         self.check()
         self._news.clear()
         with suppress(TimeoutError):
@@ -286,7 +296,7 @@ class LiveRun:
         while not done():
             if (left := deadline - self._stalls.awake()) < 0:
                 self._fail(f"{lack()} for {within:g} s")
-            await self._wait(min(left, CHECK_INTERVAL))
+            await self.wait(min(left, CHECK_INTERVAL))
         self.check()
 
     async def _answers(

@@ -23,6 +23,8 @@ class Timeline:
         events, recording = experiment.events, experiment.recording
         self.pending = deque(Cue(event.at, number, event) for number, event in enumerate(events))
         self.late = 0.0  # the most by which an event came after its time, unless it was injected
+        self.past: list[Event] = []  # at the times when they were due; none of a recording
+        self.steered = False  # an event has been injected
         self._scripted, self._numbers = len(events), count(len(events))
         self._ids, self._for_real = experiment.graph.ids, for_real
         self._end = experiment.after or math.inf
@@ -73,7 +75,7 @@ class Timeline:
                         raise
                     skipped.append(cue)
         before = {cue.number for cue in self.pending}
-        self.pending, self._skipped = deque(kept), skipped
+        self.pending, self._skipped, self.steered = deque(kept), skipped, True
         added = [cue for cue in kept if cue.number not in before]
         return new, Amend(added, before & {cue.number for cue in skipped})
 
@@ -99,6 +101,8 @@ class Timeline:
             self._lives.admit(event)
             if event.recorded:
                 self._changes -= len(event.value)
+            elif event.action != "recording-ends":
+                self.past.append(replace(event, at=due))
             if number < self._scripted:
                 self.late = max(self.late, at - due)
             yield replace(event, at=at)

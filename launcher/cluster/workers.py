@@ -164,11 +164,11 @@ class Workers:
         return None
 
     def _concerning(self, number: int, cues: Iterable[Cue]) -> list[Cue]:
-        """A partition concerns everyone, but any other event only the nodes that it names."""
+        """An event concerns the nodes that it names, unless it changes what others hear."""
         return [
             cue
             for cue in cues
-            if cue.event.action == "partition"
+            if cue.event.action in ("partition", "node")
             or not cue.event.nodes
             or any(self._owner[node] == number for node in cue.event.nodes)
         ]

@@ -13,7 +13,7 @@ from launcher.compare import ranking
 from launcher.compare.contest import Contest
 from launcher.escaping import printable
 from launcher.inputs.text.decoding import counted
-from launcher.report.page import MAX_SCENARIO
+from launcher.report.page import MAX_SCENARIO, asset
 from launcher.runs.folder import replacing
 from launcher.sweep.job import Result
 
@@ -49,20 +49,16 @@ def write_page(result: dict[str, Any], contest: Contest, results: Mapping[int, R
         "protocols": [_protocol(row, contest, results) for row in rows],
     }
     most = max(row[f"mean_{result['cost']}"] or 0 for row in rows if row["rank"] or row is rows[0])
-    page = Template(_asset("compare/page.html")).substitute(
+    page = Template(asset("compare/page.html")).substitute(
         {key: escape(text) for key, text in texts.items()},
         headings="".join(f"<th>{heading}</th>" for heading in columns.values()),
         rows="\n".join(_row(place, row, [*columns], most) for place, row in enumerate(rows)),
-        style=_asset("report/page.css") + _asset("compare/page.css"),
-        script="\n".join(map(_asset, ("report/format.js", "report/chart.js", "compare/page.js"))),
+        style=asset("report/page.css") + asset("compare/page.css"),
+        script="\n".join(map(asset, ("report/format.js", "report/chart.js", "compare/page.js"))),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     )
     with replacing(Path(result["page"])) as partial:
         partial.write_text(page, encoding="utf-8")
-
-
-def _asset(name: str) -> str:
-    return (Path(__file__).parents[1] / name).read_text(encoding="utf-8")
 
 
 def _protocol(row: ranking.Row, contest: Contest, results: Mapping[int, Result]) -> dict[str, Any]:

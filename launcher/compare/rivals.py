@@ -50,6 +50,7 @@ def _hardships(experiment: Experiment) -> list[str]:
     faults, recording = experiment.faults, experiment.recording
     losses = [faults.loss, *(link.loss or link.measured_loss for link in faults.links.values())]
     spells = [event.value.get("loss") for event in experiment.events if event.action == "network"]
+    losses += [event.value.get("loss") for event in experiment.events if event.action == "link"]
     moves, traced = recording and recording.movement, recording and recording.links
     present = {
         "links that come and go": actions & {"partition", "link-down"} or 1 in losses[1:] or moves,

@@ -150,7 +150,7 @@ class Chart {
   }
 
   // Each event is a line under its number in the list of events, where there is room for that.
-  events() {
+  events(first = 1) {
     const positions = this.breaks;
     let free = -Infinity;
     let last = -Infinity;
@@ -160,9 +160,9 @@ class Chart {
       last = x;
       const style = { colour: "event", dash: [2, 3], alpha: positions.length > 20 ? 0.35 : 0.9 };
       this.stroke([[x, this.top], [x, this.bottom]], style);
-      const half = this.context.measureText(at + 1).width / 2 + 1;
+      const half = this.context.measureText(first + at).width / 2 + 1;
       if (x - half < free) return;
-      this.text(at + 1, x, this.top - 7, "center", "event");
+      this.text(first + at, x, this.top - 7, "center", "event");
       free = x + half + 2;
     });
   }

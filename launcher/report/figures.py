@@ -140,11 +140,11 @@ def _network(series: Series) -> Figure:
     axes.set_axis_off()
     axes.add_collection(
         LineCollection(
-            list(series.positions[series.final_links]),
+            list(series.layout.positions[series.layout.final_links]),
             color="#66788a",
             linewidth=0.5,
-            alpha=float(np.clip(12 / np.sqrt(len(series.links) + 1), 0.08, 0.6)),
-            rasterized=len(series.links) > MAX_VECTOR_LINKS,
+            alpha=float(np.clip(12 / np.sqrt(len(series.layout.links) + 1), 0.08, 0.6)),
+            rasterized=len(series.layout.links) > MAX_VECTOR_LINKS,
             zorder=0,
         )
     )
@@ -153,8 +153,8 @@ def _network(series: Series) -> Figure:
     area = float(np.clip(9000 / len(ids), 4, 70))
     top = max(min(series.worst_error, 1e150), 10 * series.tolerance)
     dots = axes.scatter(
-        series.positions[known, 0],
-        series.positions[known, 1],
+        series.layout.positions[known, 0],
+        series.layout.positions[known, 1],
         area,
         errors[known].clip(series.tolerance / 2, top),
         cmap=LinearSegmentedColormap.from_list("error", ERROR_COLOURS).with_extremes(
@@ -163,11 +163,17 @@ def _network(series: Series) -> Figure:
         norm=LogNorm(series.tolerance, top),
         linewidths=0,
     )
-    axes.scatter(series.positions[~known, 0], series.positions[~known, 1], area, _INK, marker="x")
+    axes.scatter(
+        series.layout.positions[~known, 0],
+        series.layout.positions[~known, 1],
+        area,
+        _INK,
+        marker="x",
+    )
     label = f"final error (below the scale: within {series.tolerance:g})"
     figure.colorbar(dots, extend="min", shrink=0.7, label=label)
     if len(ids) <= MAX_NAMES:
-        for name, (x, y) in zip(ids, series.positions, strict=True):
+        for name, (x, y) in zip(ids, series.layout.positions, strict=True):
             axes.annotate(
                 wording.short(name, 18),
                 (x, y),

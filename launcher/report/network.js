@@ -47,7 +47,17 @@ class Network {
     this.span = [extent((run.tracks ?? run).x)[1], extent((run.tracks ?? run).y)[1]];
     this.centre = this.span.map((side) => side / 2);
     this.listen(describe, choose);
+    this.fillLegend();
     new ResizeObserver(() => this.redraw()).observe(byId("stage"));
+  }
+
+  fillLegend() {
+    const { ownPositions, links, linkCount, colours } = this.run;
+    const notes = [ownPositions ? "" : "laid out by hop distance"];
+    if (links.length / 2 < linkCount) notes.push(`${whole(links.length / 2)} of ${whole(linkCount)} links drawn`);
+    byId("network-note").textContent = notes.filter(Boolean).join("; ");
+    byId("within-key").style.background = colours.within;
+    byId("ramp").style.background = `linear-gradient(to right, ${colours.errors})`;
   }
 
   listen(describe, choose) {
@@ -69,7 +79,7 @@ class Network {
       showTip();
       this.hover(-1);
     };
-    canvas.onclick = (pointer) => dragged < 4 && choose(this.nodeAt(pointer));
+    canvas.onclick = (pointer) => dragged < 4 && choose(this.nodeAt(pointer), pointer);
     canvas.ondblclick = ({ offsetX, offsetY }) => {
       this.look(2, [(offsetX - this.left) / this.scale, (this.base - offsetY) / this.scale]);
     };

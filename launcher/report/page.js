@@ -188,12 +188,6 @@ function colourBy(key) {
 }
 
 function fillLegends() {
-  const drawn = run.links.length / 2;
-  const notes = [run.ownPositions ? "" : "laid out by hop distance"];
-  if (drawn < run.linkCount) notes.push(`${whole(drawn)} of ${whole(run.linkCount)} links drawn`);
-  byId("network-note").textContent = notes.filter(Boolean).join("; ");
-  byId("within-key").style.background = run.colours.within;
-  byId("ramp").style.background = `linear-gradient(to right, ${run.colours.errors})`;
   byId("colour-by").append(new Option("Error", "error"), ...measuresOf(run).map((key) => new Option(MEASURES[key].title, key)));
   byId("quality-key").hidden = !run.linkChanges?.levels.some((level) => level % run.topLevel);
   for (const key of document.querySelectorAll(".legend .radio")) key.hidden = !run.timeline?.copyFates.some((fate) => fate > 1);

@@ -4,7 +4,7 @@ import base64
 import json
 import math
 from html import escape
-from importlib.resources import files
+from pathlib import Path
 from string import Template
 from typing import Any
 
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from hopnet.network.graph import Floats
 from launcher.escaping import printable
 from launcher.report import playback, wording
+from launcher.report.layout import Layout
 from launcher.report.series import ERROR_COLOURS, WITHIN_COLOUR, Series
 from launcher.runs.capture import Timeline
 from launcher.runs.folder import BATTERY_COSTS, COSTS, RADIO_COSTS
@@ -44,17 +45,18 @@ def render(series: Series) -> str:
     )
     data = json.dumps(_data(series), separators=(",", ":"), allow_nan=False)
     # One pass of substitution, so that nothing a user wrote is ever read as a placeholder.
-    return Template(_asset("page.html")).substitute(
+    return Template(asset("report/page.html")).substitute(
         {key: _lines_as_html(text) for key, text in texts.items()},
         tiles=tiles,
-        style=_asset("page.css"),
-        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+        style=asset("report/page.css"),
+        script="\n".join(asset(f"report/{name}.js") for name in _SCRIPTS),
         data=data.replace("<", "\\u003c"),  # with no "<", no name can close the element
     )
 
 
-def _asset(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+def asset(name: str) -> str:
+    """A page, a style or a script, by its path in the package."""
+    return (Path(__file__).parents[1] / name).read_text(encoding="utf-8")
 
 
 def _lines_as_html(text: str) -> str:
@@ -89,16 +91,27 @@ def _column(estimates: Floats, means: Floats) -> dict[str, Any]:
     }
 
 
-def _recorded(series: Series) -> dict[str, Any]:
-    found: dict[str, Any] = {"topLevel": playback.LEVELS, "chasing": series.chasing}
-    if tracks := series.tracks:
+def network_data(layout: Layout) -> dict[str, Any]:
+    """What network.js draws, but for the errors."""
+    ids = layout.graph.ids
+    found: dict[str, Any] = {
+        "names": [wording.short(name, 200) for name in ids],
+        "x": _packed(layout.positions[:, 0], "f4"),
+        "y": _packed(layout.positions[:, 1], "f4"),
+        "ownPositions": layout.own_positions,
+        "links": _packed(layout.links, "u2" if len(ids) <= 2**16 else "u4"),
+        "linkCount": len(layout.graph.links),
+        "colours": {"within": WITHIN_COLOUR, "errors": ERROR_COLOURS},
+        "topLevel": playback.LEVELS,
+    }
+    if tracks := layout.tracks:
         found["tracks"] = {
             "starts": _packed(tracks.starts, "u4"),
             "times": _packed(tracks.times),
             "x": _packed(tracks.points[:, 0], "f4"),
             "y": _packed(tracks.points[:, 1], "f4"),
         }
-    if changes := series.link_changes:
+    if changes := layout.link_changes:
         found["linkChanges"] = {
             "times": _packed(changes.times),
             "links": _packed(changes.links, "u2"),
@@ -131,15 +144,10 @@ def _data(series: Series) -> dict[str, Any]:
             for column in range(series.estimates.shape[2])
         ]
     return {
-        "names": [wording.short(name, 200) for name in ids],
-        "x": _packed(series.positions[:, 0], "f4"),
-        "y": _packed(series.positions[:, 1], "f4"),
-        "ownPositions": series.own_positions,
-        "links": _packed(series.links, "u2" if len(ids) <= 2**16 else "u4"),
-        "linkCount": len(run.graph.links),
+        **network_data(series.layout),
         "tolerance": series.tolerance,
         "worstError": series.worst_error,
-        "colours": {"within": WITHIN_COLOUR, "errors": ERROR_COLOURS},
+        "chasing": series.chasing,
         "timeScale": series.time_scale,
         "frames": {"seconds": _packed(series.seconds), "sent": _packed(series.sent)},
         "logErrors": _packed(log_errors, "f4"),
@@ -168,5 +176,4 @@ def _data(series: Series) -> dict[str, Any]:
             if key in run.nodes
         },
         "timeline": run.timeline and _timeline(run.timeline, run.summary["datagrams"]),
-        **_recorded(series),
     }

@@ -1,20 +1,15 @@
 """What the page and the figures both show, worked out once from a stored run."""
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from hopnet.experiment.outcome import Frame
 from hopnet.network.graph import Floats, Ints
-from hopnet.network.recording import Movement
-from launcher.report import playback
-from launcher.report.placement import fit, place
+from launcher.report.layout import Layout
 from launcher.runs.reading import StoredRun
-from launcher.runs.recording import LinkHistory
 
 # These bound the page's size and the time to draw it, however large the run was.
-MAX_LINKS = 60_000
 MAX_VALUES = 1_000_000  # estimates and errors, over all frames
 MIN_FRAMES = 4
 MAX_COLUMNS = 8
@@ -30,15 +25,13 @@ class Series:
         self.tolerance = float(run.summary["tolerance"])
         self.alive = run.nodes["alive"] == 1
         self.within = int((run.nodes["error"] <= self.tolerance).sum())
-        drawn = _at_most(len(run.graph.links), MAX_LINKS)
-        self.links = run.graph.links[drawn]
 
         frames = _with_final_state(run)
         size = run.graph.size
         self.columns = frames[0].estimates.size // size
         shown = min(self.columns, MAX_COLUMNS)
         room = max(MIN_FRAMES, MAX_VALUES // (size * (shown + 1)))
-        frames = [frames[at] for at in _evenly(len(frames), room)]
+        frames = [frames[at] for at in evenly(len(frames), room)]
         self.seconds = np.array([frame.seconds for frame in frames], dtype=float)
         self.sent = np.array([frame.transmissions for frame in frames], dtype=float)
         # Shapes: (frames, nodes, columns shown) and (frames, nodes).
@@ -49,7 +42,7 @@ class Series:
                 [abs(f.estimates - f.targets).reshape(size, -1).max(axis=1) for f in frames]
             )
         # Nodes from the whole range of starting values stand for the rest in the line charts.
-        self.lines = np.argsort(self.estimates[0, :, 0])[_evenly(size, MAX_LINES)]
+        self.lines = np.argsort(self.estimates[0, :, 0])[evenly(size, MAX_LINES)]
 
         trace = np.array(run.trace, dtype=float).reshape(-1, 5)
         self.trace_seconds, self.trace_sent, _, self.trace_errors, _ = trace.T
@@ -61,24 +54,7 @@ class Series:
         self.chasing = bool(recording and not recording.backdrop)
         if recording and self.time_scale:
             self.time_scale = "linear"
-        self.tracks: Movement | None = None
-        self.link_changes: LinkHistory | None = None
-        if recording and recording.links:
-            self.link_changes = playback.changes(run.graph, recording.links, drawn, self.seconds)
-        if recording and recording.movement:
-            tracks = playback.tracks(recording.movement, self.seconds[-1])
-            self.tracks = replace(tracks, points=fit(tracks.points))
-            self.positions, self.own_positions = self.tracks.points[tracks.starts[1:] - 1], True
-        else:
-            self.positions, self.own_positions = place(run.graph, self.links)
-
-    @property
-    def final_links(self) -> Ints:
-        if not self.link_changes:
-            return self.links
-        levels = np.zeros(len(self.links))
-        levels[self.link_changes.links] = self.link_changes.levels  # the last assignment wins
-        return self.links[levels > 0]
+        self.layout = Layout(run.graph, recording, self.seconds)
 
     @property
     def worst_error(self) -> float:
@@ -87,13 +63,8 @@ class Series:
 
     def means(self, column: int) -> Floats:
         """The true means in each frame, shape (frames, 4): those of the four largest parts."""
-        means = np.full((len(self.targets), 4), np.nan)
         running = np.where(np.isnan(self.errors), np.nan, self.targets[:, :, column])
-        for row, targets in zip(means, running, strict=True):
-            values, counts = np.unique(targets[np.isfinite(targets)], return_counts=True)
-            largest = values[np.argsort(-counts, kind="stable")[:4]]
-            row[: len(largest)] = largest
-        return means
+        return np.array([commonest_means(targets) for targets in running])
 
     def _sent_by(self, seconds: float) -> float:
         if len(self.trace_seconds):
@@ -101,14 +72,14 @@ class Series:
         return float(np.interp(seconds, self.seconds, self.sent))
 
 
-def _evenly(length: int, limit: int) -> Ints:
+def commonest_means(targets: Floats) -> Floats:
+    """The four values that most nodes have as their true mean, or NaN where there are fewer."""
+    values, counts = np.unique(targets[np.isfinite(targets)], return_counts=True)
+    return np.append(values[np.argsort(-counts, kind="stable")], [np.nan] * 4)[:4]
+
+
+def evenly(length: int, limit: int) -> Ints:
     return np.linspace(0, length - 1, min(length, limit)).round().astype(np.int64)
-
-
-def _at_most(length: int, limit: int) -> Ints:
-    if length <= limit:
-        return np.arange(length)
-    return np.random.default_rng(0).choice(length, limit, replace=False)
 
 
 def _with_final_state(run: StoredRun) -> list[Frame]:

@@ -1,10 +1,10 @@
 """The report's sentences, as plain text. The page and the figures each escape it their own way."""
 
-import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from hopnet.network.faults import ON_A_LINK, Event
 from launcher.escaping import printable
 from launcher.inputs.text.decoding import counted
 from launcher.runs.reading import StoredEvent
@@ -151,21 +151,36 @@ def code(summary: dict[str, Any]) -> str:
     return f"Code: {record.get('path') or 'a class in memory'}, sha256 {record['sha256']!s:.12}"
 
 
-def describe(event: StoredEvent, ids: list[str]) -> str:
-    """Whom an event concerns, to follow the name of its action."""
+def changes(settings: Mapping[str, Any], reset: bool = False) -> str:
+    """The fault settings that an event names."""
+    named = [_setting(key, value) for key, value in settings.items() if key != "reset"]
+    return printable(", ".join(["reset"] * bool(reset or settings.get("reset")) + named))
+
+
+def _setting(key: str, value: Any) -> str:
+    if not isinstance(value, int | float):
+        return f"{key} {value}"
+    if key == "clock_offset":
+        return f"clock offset {'−' if value < 0 else '+'}{duration(abs(value))}"
+    if key == "drift_ppm":
+        return f"drift {value:g} ppm"
+    return f"{key} {duration(value) if key in ('delay', 'jitter') else format(value, 'g')}"
+
+
+def describe(event: StoredEvent | Event, ids: Sequence[str]) -> str:
+    """Whom an event concerns and what it sets, to follow the name of its action."""
     names = [short(ids[node]) for node in event.nodes[:4]]
-    if event.action.startswith("link-"):
-        return (" → " if event.one_way else " ↔ ").join(names)
     if event.action == "reading":
-        return f"node {''.join(names)} now reads {_figure(event.value, 6)}"
-    if isinstance(event.value, dict):
-        # A `network` event names only what it changes, so its zeros are news too.
-        changed = [
-            f"{key} {duration(value) if key in ('delay', 'jitter') else json.dumps(value)}"
-            for key, value in event.value.items()
-            if value or event.action == "network"
-        ]
-        return printable(", ".join(changed))
-    more = len(event.nodes) - len(names)
-    noun = {0: "", 1: "node "}.get(len(names), "nodes ")
-    return noun + ", ".join(names) + (f" and {more:,} more" if more else "")
+        value = [*event.value] if isinstance(event.value, Iterable) else event.value
+        return f"node {''.join(names)} now reads {_figure(value, 6)}"
+    if event.action in ON_A_LINK:
+        whom = (" → " if event.one_way else " ↔ ").join(names)
+    else:
+        more = len(event.nodes) - len(names)
+        noun = "" if event.action == "node" else {0: "", 1: "node "}.get(len(names), "nodes ")
+        whom = noun + ", ".join(names) + (f" and {more:,} more" if more else "")
+    if not isinstance(event.value, dict):
+        return whom
+    # `faults` lists every setting. The others name only what they change, so a zero is news too.
+    named = {key: each for key, each in event.value.items() if each or event.action != "faults"}
+    return ": ".join(filter(None, (whom, changes(named, getattr(event, "reset", False)))))

@@ -13,7 +13,7 @@ import numpy as np
 from hopnet import protocols
 from hopnet.experiment import Experiment
 from hopnet.experiment.outcome import Frame, Outcome, Sample
-from hopnet.network.faults import Event
+from hopnet.network.faults import ON_A_LINK, SETTINGS, Event
 from hopnet.network.graph import Floats, Graph
 from hopnet.runtime.plan import codec_for
 from hopnet.sim.simulator import RUN
@@ -44,10 +44,14 @@ def _write_table(path: Path, header: Iterable[str], rows: Iterable[Sequence[Any]
         writer.writerows([cell if cell == cell else "" for cell in row] for row in rows)
 
 
-def save_start(folder: Path, scenario_toml: str, graph: Graph) -> None:
-    """Save what is known before the run, so that even a killed one can be repeated."""
+def save_scenario(folder: Path, scenario_toml: str) -> None:
     with _text_file(folder / "scenario.toml") as file:
         file.write(scenario_toml)
+
+
+def save_start(folder: Path, scenario_toml: str, graph: Graph) -> None:
+    """Save what is known before the run, so that even a killed one can be repeated."""
+    save_scenario(folder, scenario_toml)
     nodes: list[dict[str, Any]] = [{"id": name} for name in graph.ids]
     if graph.positions is not None:
         for node, (x, y) in zip(nodes, graph.positions.tolist(), strict=True):
@@ -114,14 +118,14 @@ def _event_rows(events: list[Event], names: list[str]) -> Iterator[Sequence[Any]
         if event.faults is not None:
             settings = vars(event.faults).items()
             value = json.dumps({key: each for key, each in settings if type(each) in (int, float)})
-        elif event.action == "network":
-            value = json.dumps(event.value)
+        elif event.action in SETTINGS:
+            value = json.dumps({"reset": True} | event.value if event.reset else event.value)
         elif event.value is not None:
             vector = isinstance(event.value, Iterable)
             value = json.dumps([*map(float, event.value)] if vector else float(event.value))
         start = (number, event.at, event.action)
         named = [names[node] for node in event.nodes]
-        if event.action.startswith("link-"):
+        if event.action in ON_A_LINK:
             yield (*start, *named, int(event.one_way), value)
         else:
             yield from ((*start, name, "", "", value) for name in named or [""])

@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from hopnet.experiment import Experiment
 from hopnet.network.channel import JITTER_REACH
-from hopnet.network.faults import Event, Faults
+from hopnet.network.faults import SETTINGS, Event, Faults, LinkFaults, NodeFaults
 from hopnet.network.graph import Graph
 from hopnet.network.radio import Radio
 from hopnet.parameters import Conditions
 from launcher.scenario import diameter
 from launcher.scenario.machine import cores, cpus
+
+Settings = TypeVar("Settings", Faults, NodeFaults, LinkFaults)
 
 # CPU seconds, measured on a 2-core machine and rounded up. Too low a figure costs transmissions.
 _DELIVERY = 3e-6  # handing a decoded message to a node
@@ -35,11 +38,24 @@ def processes(graph: Graph) -> int:
 def at_worst(faults: Faults, events: tuple[Event, ...]) -> Faults:
     """The faults with each setting at the highest value that an event gives it."""
     for event in events:
-        if event.action == "network":
-            # A spell of total loss is an outage, which no pace helps with.
-            given = {key: new for key, new in event.value.items() if (key, new) != ("loss", 1)}
-            faults = replace(faults, **{key: max(given[key], vars(faults)[key]) for key in given})
+        if event.action in SETTINGS:
+            after = faults.after(replace(event, reset=False))
+            nodes = {key: _worse(faults.nodes.get(key), own) for key, own in after.nodes.items()}
+            links = {way: _worse(faults.links.get(way), own) for way, own in after.links.items()}
+            faults = replace(_worse(faults, after), nodes=nodes, links=links)
     return faults
+
+
+def _worse(old: Settings | None, new: Settings) -> Settings:
+    if old is None or old is new:
+        return new
+    changes: dict[str, Any] = {}
+    for key in vars(old).keys() & {"delay", "jitter", "loss", "duplicate", "burst"}:
+        was, now = getattr(old, key), getattr(new, key)
+        # A spell of total loss is an outage, which no pace helps with.
+        if was is not None and (was > now or (key, now) == ("loss", 1)):
+            changes[key] = was
+    return replace(new, **changes)
 
 
 def conditions(engine: str, experiment: Experiment, thorough: bool = False) -> Conditions:

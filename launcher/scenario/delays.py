@@ -1,10 +1,9 @@
 """Notes on delays that a run cannot keep as they were asked for."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from hopnet.experiment import Experiment
-from hopnet.network.faults import Faults
+from hopnet.network.faults import SETTINGS, Faults
 
 _NOTICEABLE = 1.02  # times the delay; a normal jitter of half the delay stays below this
 
@@ -23,18 +22,19 @@ def clipping_notes(experiment: Experiment) -> list[str]:
 
 def _delays(experiment: Experiment) -> Iterator[tuple[float, float, float]]:
     """The true mean, the delay and the jitter of each kind of link, at each time."""
-    neighbours, faults = experiment.graph.neighbours, experiment.faults
-    ways = {*faults.links, *((i, j) for i in faults.nodes for j in neighbours[i])}
-    everywhere = ((i, j) for i, others in enumerate(neighbours) for j in others)
-    if ordinary := next((way for way in everywhere if way not in ways), None):
-        ways.add(ordinary)
-    for then in _spells(experiment):
-        for channel in {then.channel(*way) for way in ways}:
-            yield channel.mean_delay(then.jitter_shape), channel.delay, channel.jitter
+    neighbours = experiment.graph.neighbours
+    for faults in _spells(experiment):
+        ways = {*faults.links, *((i, j) for i in faults.nodes for j in neighbours[i])}
+        everywhere = ((i, j) for i, others in enumerate(neighbours) for j in others)
+        if ordinary := next((way for way in everywhere if way not in ways), None):
+            ways.add(ordinary)
+        for channel in {faults.channel(*way) for way in ways}:
+            yield channel.mean_delay(faults.jitter_shape), channel.delay, channel.jitter
 
 
 def _spells(experiment: Experiment) -> Iterator[Faults]:
     yield (faults := experiment.faults)
     for event in experiment.events:
-        if event.action == "network" and event.value.keys() & {"delay", "jitter"}:
-            yield (faults := replace(faults, **event.value))
+        faults = faults.after(event)
+        if event.action in SETTINGS and event.value.keys() & {"delay", "jitter", "jitter_shape"}:
+            yield faults

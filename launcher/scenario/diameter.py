@@ -55,7 +55,7 @@ def _states(experiment: Experiment) -> Iterator[Graph]:
     changes = [
         event
         for event in (experiment.timeline() if moving else experiment.events)
-        if event.action not in ("reading", "readings", "network")
+        if event.action not in ("reading", "readings", "network", "node")
     ]
     stride = 1 + len(changes) * len(graph.links) // _EFFORT
     for left, event in zip(range(len(changes) - 1, -1, -1), changes, strict=True):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from hopnet.network.faults import Event, Faults
+from hopnet.network.faults import SETTINGS, Event, Faults
 
 TIMER_GRAIN = 0.001  # of the workers' event loop, in seconds
 
@@ -50,7 +50,7 @@ def _quota(group: Path) -> float | None:
 def delay_notes(faults: Faults, events: Iterable[Event] = ()) -> list[str]:
     """A note if a live run is asked for a delay or a jitter that its timers cannot keep."""
     tables = [vars(table) for table in (faults, *faults.nodes.values(), *faults.links.values())]
-    tables += [event.value for event in events if event.action == "network"]
+    tables += [event.value for event in events if event.action in SETTINGS]
     asked = [table.get(key) for table in tables for key in ("delay", "jitter")]
     if not (fine := [value for value in asked if value and value < TIMER_GRAIN]):
         return []

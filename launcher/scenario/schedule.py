@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from hopnet.errors import InputError, suggestion
 from hopnet.network.channel import shortest_burst
-from hopnet.network.faults import Event, Faults, LinkFaults, Lives, NodeFaults
+from hopnet.network.faults import ON_A_LINK, SETTINGS, Event, Faults, LinkFaults, Lives, NodeFaults
 from hopnet.network.graph import Graph
 from hopnet.values import as_value, columns_of
 from launcher.scenario.schema import EventTable, Scenario
@@ -15,10 +15,10 @@ _KEYS = {
     "heal": set[str](),
     "network": set[str](),
 }
-_KEYS |= {action: {"node"} for action in ("crash", "restart", "pause", "resume")}
-_KEYS |= {action: {"from", "to"} for action in ("link-down", "link-up")}
-_NETWORK_KEYS = ("loss", "delay", "jitter", "duplicate", "burst")
-_OPTIONAL = {"link-down": ("one_way",), "link-up": ("one_way",), "network": _NETWORK_KEYS}
+_KEYS |= {action: {"node"} for action in ("crash", "restart", "pause", "resume", "node")}
+_KEYS |= {action: {"from", "to"} for action in ON_A_LINK}
+_OPTIONAL = {action: {"one_way"} for action in ON_A_LINK}
+_OPTIONAL |= {"node": {"reset"}, "link": {"one_way", "reset"}}
 
 
 def number(graph: Graph, name: str, where: str) -> int:
@@ -34,7 +34,7 @@ def _link(graph: Graph, sender: str, receiver: str, where: str) -> tuple[int, in
     return link
 
 
-def _check_burst(loss: float, burst: float, where: str) -> None:
+def check_burst(loss: float, burst: float, where: str) -> None:
     if burst and burst < shortest_burst(loss) * (1 - 1e-9):
         raise InputError(
             f"{where}: at a loss of {loss:g}, at least {shortest_burst(loss):.4g} messages in a "
@@ -63,7 +63,7 @@ def faults(scenario: Scenario, graph: Graph, loss: Mapping[tuple[str, str], floa
         given.add(ends)
         measured = links[ends].measured_loss if ends in links else 0.0
         links[ends] = LinkFaults(link.delay, link.jitter, link.loss, measured)
-    _check_burst(scenario.network.loss, scenario.network.burst, "network.burst")
+    check_burst(scenario.network.loss, scenario.network.burst, "network.burst")
     network, clocks = scenario.network.model_dump(), scenario.clocks.model_dump()
     return Faults(**network, **clocks, nodes=nodes, links=links)
 
@@ -73,12 +73,11 @@ def event(table: EventTable, graph: Graph, columns: int, where: str) -> Event:
     given = set(table.model_dump(by_alias=True, exclude_none=True)) - {"at", "action"}
     if missing := _KEYS[action] - given:
         raise InputError(f"{where}: {action} needs {' and '.join(sorted(missing))}")
-    if extra := given - _KEYS[action] - set(_OPTIONAL.get(action, ())):
+    settings = given & set(SETTINGS.get(action, ()))
+    if extra := given - _KEYS[action] - settings - _OPTIONAL.get(action, set()):
         raise InputError(f"{where}: {action} does not take {' or '.join(sorted(extra))}")
-    if action == "network":
-        if not given:
-            raise InputError(f"{where}: network needs one of {', '.join(_NETWORK_KEYS)}")
-        return Event(table.at, action, value=table.model_dump(include=given))
+    if action in SETTINGS and not (settings or table.reset):
+        raise InputError(f"{where}: {action} needs one of {', '.join(SETTINGS[action])}")
     nodes: tuple[int, ...] = ()
     if table.sender is not None and table.receiver is not None:
         nodes = _link(graph, table.sender, table.receiver, where)
@@ -88,6 +87,10 @@ def event(table: EventTable, graph: Graph, columns: int, where: str) -> Event:
             raise InputError(f"{where}: a partition lists the nodes of one side, not all or none")
     elif table.node is not None:
         nodes = (number(graph, table.node, where),)
+    if action in SETTINGS:
+        one_way = action == "link" and table.one_way is not False  # as a [[link]] table is
+        changes = table.model_dump(include=settings)
+        return Event(table.at, action, nodes, changes, one_way, reset=bool(table.reset))
     value = None if table.value is None else as_value(table.value)
     if value is not None and columns_of(value) != columns:
         shape = f"a list of {columns} numbers" if columns else "one number"
@@ -102,7 +105,7 @@ def events(scenario: Scenario, graph: Graph, columns: int) -> tuple[Event, ...]:
         found.append(event(table, graph, columns, where := f"event[{position}]"))
         if table.action == "network":
             network |= found[-1].value
-            _check_burst(network["loss"], network["burst"], where)
+            check_burst(network["loss"], network["burst"], where)
         try:
             lives.admit(found[-1])
         except InputError as error:

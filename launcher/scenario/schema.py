@@ -33,6 +33,8 @@ def _burst(given: float) -> float:
 
 
 Burst: TypeAlias = Annotated[float, AfterValidator(_burst)]
+JitterShape: TypeAlias = Literal["uniform", "normal", "pareto"]
+Drift: TypeAlias = Annotated[float, Field(ge=-500_000, le=500_000)]
 Action: TypeAlias = Literal[
     "crash",
     "restart",
@@ -44,6 +46,8 @@ Action: TypeAlias = Literal[
     "link-down",
     "link-up",
     "network",
+    "node",
+    "link",
 ]
 
 
@@ -72,7 +76,7 @@ class NetworkTable(Table):
     loss: Chance = 0.0
     duplicate: Chance = 0.0
     burst: Burst = 0.0
-    jitter_shape: Literal["uniform", "normal", "pareto"] = "uniform"
+    jitter_shape: JitterShape = "uniform"
     airtime: Duration = 0.0
 
 
@@ -86,7 +90,7 @@ class NodeTable(Table):
     delay: Duration = 0.0
     jitter: Duration = 0.0
     clock_offset: Offset | None = None
-    drift_ppm: float | None = Field(default=None, ge=-500_000, le=500_000)
+    drift_ppm: Drift | None = None
 
 
 class LinkTable(Table):
@@ -111,6 +115,10 @@ class EventTable(Table):
     loss: Chance | None = None
     duplicate: Chance | None = None
     burst: Burst | None = None
+    jitter_shape: JitterShape | None = None
+    clock_offset: Offset | None = None
+    drift_ppm: Drift | None = None
+    reset: bool | None = None
 
 
 class Scenario(Table):

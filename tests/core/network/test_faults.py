@@ -32,10 +32,10 @@ def test_a_link_replaces_the_network_and_a_node_adds_to_it():
 
 def test_each_node_draws_its_own_clock():
     faults = Faults(offset=2, drift_ppm=100, nodes={0: NodeFaults(clock_offset=-7, drift_ppm=1e5)})
-    assert faults.clock(1, 0) == (-7, 1.1)
-    offsets, rates = np.array([faults.clock(1, node) for node in range(1, 500)]).T
+    assert faults.clock(1, 0) == (-7, 1e5)
+    offsets, drifts = np.array([faults.clock(1, node) for node in range(1, 500)]).T
     assert [offsets.min(), offsets.max()] == pytest.approx([-2, 2], abs=0.05)
-    assert [rates.min(), rates.max()] == pytest.approx([0.9999, 1.0001], abs=3e-6)
+    assert [drifts.min(), drifts.max()] == pytest.approx([-100, 100], abs=3)
 
 
 @pytest.mark.parametrize("seed", range(10))

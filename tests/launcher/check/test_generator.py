@@ -4,10 +4,10 @@ from launcher.check.generator import FAULTS, MOVEMENT, Space, draw
 
 # What each fault may put in a scenario: keys of its tables, and actions.
 SIGNS = {
-    "delay": {"delay", "jitter", "jitter_shape", "network"},
-    "loss": {"loss", "burst", "network"},
+    "delay": {"delay", "jitter", "jitter_shape", "network", "node", "link"},
+    "loss": {"loss", "burst", "network", "link"},
     "duplicate": {"duplicate", "network"},
-    "clocks": {"offset", "drift_ppm"},
+    "clocks": {"offset", "drift_ppm", "node"},
     "reading": {"reading"},
     "crash": {"crash"},
     "restart": {"crash", "restart"},
@@ -57,3 +57,10 @@ def test_with_a_precision_there_are_long_paths_poor_bridges_and_drifts():
     assert any(schedule.links == path for schedule in schedules)
     assert any([link.get("loss") for link in s.tables["link"]] == [0.85] * 2 for s in schedules)
     assert any(len(schedule.tables["event"]) > 100 for schedule in schedules)
+
+
+def test_clocks_are_stepped_both_ways():
+    schedules = [draw(seed, Space(faults=("clocks",))) for seed in range(60)]
+    steps = [event.get("clock_offset", 0) for each in schedules for event in each.tables["event"]]
+    assert min(steps) < -1
+    assert max(steps) > 1

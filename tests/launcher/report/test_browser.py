@@ -1,32 +1,23 @@
 """The report in headless Chromium. Each test also fails on a console error or any request."""
 
-import shutil
 from collections import Counter
 
 import pytest
 
 from hopnet.network.faults import Event
 from launcher.report import write_report
+from tests.launcher.browser import chromium, expect, needs_browser
 from tests.launcher.saved_runs import captured, eventful, halving, save, unusual, walking
 
-playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
-CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium or Chrome on PATH")
-expect = playwright.expect
+pytestmark = needs_browser
 
 PAINTED = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
 @pytest.fixture(scope="module")
 def tab():
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=CHROMIUM,
-            args=["--disable-gpu", "--disable-quic", "--disable-background-networking"],
-        )
+    with chromium() as browser:
         yield browser.new_page(viewport={"width": 1280, "height": 900}, offline=True)
-        browser.close()
 
 
 @pytest.fixture

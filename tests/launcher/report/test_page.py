@@ -10,7 +10,7 @@ from hopnet.errors import InputError
 from hopnet.experiment.outcome import Settled, Tracking
 from hopnet.network.graph import Graph
 from hopnet.network.recording import LinkChanges, Movement
-from launcher.report import playback, series, write_report
+from launcher.report import layout, playback, series, write_report
 from launcher.report.placement import place
 from launcher.runs.reading import load
 from tests.launcher.saved_runs import captured, eventful, halving, save, unusual, walking
@@ -46,7 +46,7 @@ def test_the_time_axis_suits_the_clock(tmp_path, case, scale):
 
 def test_a_large_run_is_thinned_but_keeps_both_ends(tmp_path, monkeypatch):
     monkeypatch.setattr(series, "MAX_VALUES", 1000)
-    monkeypatch.setattr(series, "MAX_LINKS", 30)
+    monkeypatch.setattr(layout, "MAX_LINKS", 30)
     shown = series.Series(load(save(tmp_path, *halving(range(100), range(41)))))
     assert shown.seconds.tolist() == [0, 10, 20, 30, 40]
     assert len(np.unique(shown.links, axis=0)) == 30
