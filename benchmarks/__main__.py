@@ -11,7 +11,7 @@ OUT = Path("out/bench")
 # First those that count, and then those that time.
 BENCHMARKS = ("protocols", "alone", "choice", "tree", "tree_rules", "radio", "packed", "battery")
 BENCHMARKS += ("acceleration", "commands", "scale", "simulator", "datagram_cost", "ns3", "inputs")
-BENCHMARKS += ("ideal", "serve")
+BENCHMARKS += ("ideal", "serve", "programs")
 
 if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)

@@ -115,7 +115,26 @@ class Choice:
         return str(given)
 
 
-Parameter: TypeAlias = Number | Duration | Choice
+@dataclass(frozen=True)
+class Text:
+    """Whatever can be written in an environment variable, for a protocol that is a program."""
+
+    default: str = ""
+
+    def read(self, given: object) -> object:
+        for item in given if isinstance(given, list) else [given]:
+            if not isinstance(item, str | int | float) or "\0" in str(item):
+                raise InputError(f"must be a word, a number or a list of them, not {given!r}")
+        return given
+
+    @classmethod
+    def written(cls, value: object) -> str:
+        if isinstance(value, list):
+            return ",".join(map(cls.written, value))
+        return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+Parameter: TypeAlias = Number | Duration | Choice | Text
 
 
 # With "short", a protocol rounds what it sends to its precision and may use counters that wrap.
@@ -127,12 +146,13 @@ def resolve(
 ) -> dict[str, Any]:
     """Check the given settings and fill in the rest."""
     for key in given:
-        if key not in parameters:
+        if key not in parameters or not key or {"=", "\0"} & {*key}:
             hint = suggestion(key, ["name", *parameters])
             takes = f"; this protocol takes {', '.join(parameters) or 'no parameters'}"
             raise InputError(f"unknown key protocol.{key}{hint or takes}")
     settings: dict[str, Any] = {}
-    for key, parameter in parameters.items():
+    for key in dict.fromkeys([*parameters, *given]):
+        parameter = parameters[key]
         default = parameter.default
         value = given.get(key, default(conditions) if callable(default) else default)
         try:

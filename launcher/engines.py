@@ -3,6 +3,7 @@
 import asyncio
 from concurrent.futures import wait
 from contextlib import closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from hopnet.experiment import Experiment
@@ -22,7 +23,7 @@ def execute(
         from hopnet.sim import simulate
 
         with subprocesses.killed_afterwards() if experiment.code else nullcontext():
-            return simulate(experiment, progress)
+            return simulate(replace(experiment, logs=logs), progress)
     if engine == "ideal":
         from hopnet import ideal
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from heapq import merge
+from pathlib import Path
 from typing import Any
 
 from hopnet.loading.user_code import Code
@@ -34,6 +35,7 @@ class Experiment:
     discover: bool = False  # nodes start with no list of neighbours
     radio: Radio | None = None
     capture: bool = False  # keep every datagram, and what became of it
+    logs: Path | None = None  # the folder for what nodes print
 
     @property
     def columns(self) -> int:

@@ -98,6 +98,7 @@ class Judge:
             experiment.code,
             experiment.discover,
             experiment.radio,
+            str(experiment.logs.absolute()) if experiment.logs else None,
         )
 
     def apply(self, event: Event) -> None:

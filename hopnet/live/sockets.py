@@ -105,7 +105,7 @@ class DriverSockets:
             if listener := self._listeners.get(target[0]):
                 self._echoes.append(listener)
             if self._sent:
-                self._sent(now, sender, reals, len(datagram))
+                self._sent(now, sender, reals, len(self.driver.codec.on_air(datagram)))
             if self.capture:
                 self.capture.send(now, sender, datagram)
 

@@ -26,6 +26,7 @@ from hopnet.live.control import Amend, Cue, Failure, Freeze, Open, Ready, Setup,
 from hopnet.live.pipe import ControlPipe
 from hopnet.live.reporter import Reporter
 from hopnet.loading import subprocesses
+from hopnet.loading.program import Program
 from hopnet.network.faults import TRANSITIONS, Event
 
 _LOG_LIMIT = 2**20
@@ -58,7 +59,8 @@ class Worker:
         setup: Setup = self._next_command(block=True)
         if setup.plan.code:
             subprocesses.adopt_orphans()
-            subprocesses.guard_group()
+            if not isinstance(setup.plan.code, Program):  # those have a group of their own
+                subprocesses.guard_group()
         self._setup, self._script = setup, setup.script
         self._state: State = "running" if setup.birth is None else "waiting"
         self._reporter = Reporter(setup.plan, setup.segment, setup.capture)

@@ -52,7 +52,7 @@ def guard_group() -> None:
 
 def kill_tree(leader: int) -> None:
     """Kill a process that leads a group, and all that it started. It may be the caller."""
-    _kill(_children(f"{leader}/task/*"))
+    kill(_children(f"{leader}/task/*"))
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(leader, signal.SIGKILL)
 
@@ -64,7 +64,7 @@ def killed_afterwards() -> Iterator[None]:
     try:
         yield
     finally:
-        _kill(gained := _children("thread-self") - before)
+        kill(gained := _children("thread-self") - before)
         for child in gained:
             with suppress(OSError):
                 os.kill(child, 0)  # raises for one that we may not kill, and would wait for in vain
@@ -79,11 +79,12 @@ def _children(threads: str) -> set[int]:
     return found
 
 
-def _kill(processes: Iterable[int]) -> None:
+def kill(processes: Iterable[int]) -> None:
+    """Each with all its descendants."""
     for process in processes:
         with suppress(ProcessLookupError, PermissionError):
             os.kill(process, signal.SIGSTOP)  # or it might start another meanwhile
-            _kill(_children(f"{process}/task/*"))
+            kill(_children(f"{process}/task/*"))
             os.kill(process, signal.SIGKILL)
 
 

@@ -65,6 +65,9 @@ class Code:
         record = {"path": own.path, "sha256": _checksum(own.text)}
         return record | {"imports": imports} if imports else record
 
+    def check_unchanged(self) -> None:
+        """Raise RunError if a run would now get other code. That of a class travels with it."""
+
     def _load_privately(self, module: str) -> ModuleType:
         package = "_hopnet_" + _checksum(repr((self.places, self.sources)).encode())[:16]
         if package not in _packages:

@@ -1,9 +1,11 @@
 """The table of protocols. Each is imported only when asked for, to keep workers small."""
 
+import os
 from collections.abc import Mapping
 from importlib import import_module
 
 from hopnet.errors import InputError, suggestion
+from hopnet.loading.program import PREFIX, Program, find_program
 from hopnet.loading.user_code import Code, find
 from hopnet.parameters import Parameter
 from hopnet.protocols.base import Protocol
@@ -27,14 +29,30 @@ BUILT_IN = {
 }
 
 
+def code_of(name: str, folder: str | None = None) -> Code | None:
+    """Where a user's own protocol is, or None for a name that can only be a built-in one."""
+    if ":" not in name:
+        return None
+    # `exec:Class` has always named a class in exec.py, and still does where there is such a file.
+    is_class = name.removeprefix(PREFIX).isidentifier() and any(
+        os.path.isfile(os.path.join(place, "exec.py")) for place in (folder or ".", ".")
+    )
+    return (find_program if name.startswith(PREFIX) and not is_class else find)(name, folder)
+
+
 def load(name: str, code: Code | None = None) -> type[Protocol]:
-    """Find a built-in protocol, or a user's own as `module:Class`, whose `code` may be known."""
+    """Find a built-in protocol, or `module:Class` or `exec:COMMAND`, whose `code` may be known."""
     if name in BUILT_IN:
         module, _, attribute = BUILT_IN[name].partition(":")
         built_in: type[Protocol] = getattr(import_module(f"{__name__}.{module}"), attribute)
         return built_in
+    if name.startswith(PREFIX) and isinstance(code := code or code_of(name), Program):
+        from hopnet.protocols.programs.node import ProgramNode
+
+        return ProgramNode
     if not all(name.partition(":")):
-        hint = suggestion(name, BUILT_IN) or f"; choose from {', '.join(BUILT_IN)} or module:Class"
+        choices = f"; choose from {', '.join(BUILT_IN)}, module:Class or exec:COMMAND"
+        hint = suggestion(name, BUILT_IN) or choices
         raise InputError(f"protocol.name: unknown protocol {name!r}{hint}")
     try:
         found = (code or find(name)).load()

@@ -271,7 +271,7 @@ class HealingTree(Discovering):
             self.sender.hush()
             return
         flags = BUSY * self._busy | MEANLESS * (not self.mean)
-        flags |= DETACHED * (position.state is State.SEARCHING)
+        flags |= DETACHED * (position.state is State.SEARCHING or position.on_trial)
         place = *position.name, int(position.depth), (position.parent or self).address
         family = Family(position.parent, self.children, len(self.known()))
         for message, links in self.sender.say(now, flags, place, self.mean, family, probed):

@@ -14,12 +14,14 @@ from functools import lru_cache
 
 from hopnet import protocols
 from hopnet.errors import Refused, RunError
+from hopnet.loading.program import Program
 from hopnet.network.faults import Event, Faults
 from hopnet.protocols.base import Message
 from hopnet.protocols.neighbours.discovery import Discovering, TableFull
 from hopnet.runtime.agent import Agent
 from hopnet.runtime.delivery import Delivery, Fates
 from hopnet.runtime.plan import Plan, codec_for
+from hopnet.runtime.programs import Programs
 from hopnet.runtime.routes import Hop, Routes
 from hopnet.runtime.settling import Settling
 from hopnet.runtime.timers import Timers
@@ -53,15 +55,26 @@ class Driver:
         self.tap: Tap | None = None
         # In place of `transmit`, where it matters who needs to hear: it also gets their addresses.
         self.transmit_to: Callable[[float, int, bytes, int, Sequence[int]], None] | None = None
-        self._class = protocols.load(plan.protocol, plan.code)
+        code = plan.code or protocols.code_of(plan.protocol)
+        self._class = protocols.load(plan.protocol, code)
         self.codec = codec_for(plan.run, self._class.shapes, plan.columns, plan.radio)
         self._decode_once = lru_cache(_ON_AIR)(self.codec.decode)
         self._transmit = transmit
         self._observe = observe
         self._timers = Timers(self.agents)
-        for agent in self.agents.values():
-            self._create(agent)
-        self._routes = Routes(self.agents.values(), self.medium, plan.discover)
+        self._programs = Programs(code, plan) if isinstance(code, Program) else None
+        try:
+            for agent in self.agents.values():
+                self._create(agent)
+            self._routes = Routes(self.agents.values(), self.medium, plan.discover)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """End the nodes' processes, if they are programs."""
+        if self._programs:
+            self._programs.close()
 
     def start(self, now: float) -> None:
         for agent in self.agents.values():
@@ -231,6 +244,8 @@ class Driver:
         else:
             agent.running = action in ("restart", "resume")
             agent.armed = math.inf
+            if action == "crash" and self._programs:
+                self._programs.kill(agent.address)
             if action == "restart":
                 agent.plan = agent.plan._replace(life=agent.plan.life + 1)
                 self._create(agent)
@@ -252,6 +267,8 @@ class Driver:
             agent.protocol = self._class(node.address, listed, node.reading, rng, settings)
         except (Exception, SystemExit) as error:
             raise self._failure(agent, error) from error
+        if self._programs:
+            self._programs.launch(node, agent.protocol)
         agent.running, agent.receive = True, agent.protocol.receive
         if self.plan.discover and isinstance(agent.protocol, Discovering):
             agent.protocol.discovers, agent.receive = True, agent.protocol.hear

@@ -9,10 +9,12 @@ from hopnet.network.faults import Faults
 from hopnet.network.medium import Medium
 from hopnet.network.radio import Radio
 from hopnet.values import Value
-from hopnet.wire import Codec, Shapes
+from hopnet.wire import Codec, Shapes, payload
 
 
 def codec_for(run: int, shapes: Shapes, columns: int, radio: Radio | None) -> Codec:
+    if shapes is payload.SHAPES:
+        return payload.PayloadCodec(run, shapes)
     if not (radio and radio.packed):
         return Codec(run, shapes, columns)
     from hopnet.wire.packed import PackedCodec
@@ -40,3 +42,4 @@ class Plan:
     code: Code | None = None
     discover: bool = False
     radio: Radio | None = None
+    logs: str | None = None  # the folder for the standard error of nodes that are programs

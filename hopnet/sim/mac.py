@@ -62,7 +62,7 @@ class Mac(Radios):
     def send(
         self, now: float, number: int, sender: int, datagram: bytes, audience: Sequence[int]
     ) -> None:
-        queue, size = self._queues[sender], len(datagram) - self._driver.codec.link_header
+        queue, size = self._queues[sender], len(self._driver.codec.on_air(datagram))
         if (frames := self._frames_by_size.get(size)) is None:
             self._frames_by_size[size] = frames = self._radio.frames(size)
         if self._admits(now, number, sender, len(queue), frames[0]):

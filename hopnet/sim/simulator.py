@@ -27,6 +27,7 @@ _FRAMES, _PLAYED_FRAMES = 250, 1000  # of those looks go into the trace; more fo
 _YOUNG_OBJECTS = 100_000  # between collections: a few megabytes, and more than most runs hold
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _STEPS_AT_ONCE, _STEPS_A_LINK = 100_000, 16
+_NO_TIME_PASSES = "the nodes keep acting while no time passes; add a wait"
 
 
 def most_steps_at_once(links: int) -> int:
@@ -53,9 +54,14 @@ class Simulator:
             self.driver.transmit_to = self._transmit if radio.sleep else None
         self._at_once: deque[tuple[float, int, int, bytes]] = deque()  # datagrams, with no radio
         self._sent = [[0, 0, 0] for _ in range(graph.size)]
+        self._patience = most_steps_at_once(len(graph.links))
         self._settled_at: float | None = None
         self._sample_at = 0  # the count of datagrams at which the trace is next added to
-        self.driver.start(0.0)
+        try:
+            self.driver.start(0.0)
+        except BaseException:
+            self.driver.close()
+            raise
         self._note_settling()
 
     def step(self, until: float, skip: bool = False) -> bool:
@@ -140,7 +146,7 @@ class Simulator:
         """Run to the end, and return why it ended."""
         experiment, judge = self.experiment, self.judge
         self._progress = progress
-        self._countdown = self._patience = most_steps_at_once(len(experiment.graph.links))
+        self._countdown = self._patience
         self._reviewed = -1.0
         recording = experiment.recording
         if span := experiment.after or (recording and not recording.backdrop and recording.end):
@@ -220,7 +226,7 @@ class Simulator:
         self._countdown -= 1
         if not self._countdown:
             if self.now == self._reviewed:
-                raise RunError("the nodes keep acting while no time passes; add a wait")
+                raise RunError(_NO_TIME_PASSES)
             self._countdown, self._reviewed = self._patience, self.now
         if self.datagrams >= self._sample_at:
             size = self.experiment.graph.size
@@ -238,7 +244,7 @@ class Simulator:
     def _transmit(
         self, now: float, sender: int, datagram: bytes, reals: int, audience: Sequence[int] = ()
     ) -> None:
-        sent, size = self._sent[sender], len(datagram) - self.driver.codec.link_header
+        sent, size = self._sent[sender], len(self.driver.codec.on_air(datagram))
         sent[0] += reals
         sent[1] += 1
         sent[2] += size
@@ -251,6 +257,8 @@ class Simulator:
             self._mac.send(now, number, sender, datagram, audience)
         else:
             self._at_once.append((now, number, sender, datagram))
+            if len(self._at_once) > self._patience:  # before they have filled the memory
+                raise RunError(_NO_TIME_PASSES)
 
 
 @contextmanager
@@ -271,11 +279,14 @@ def simulate(experiment: Experiment, progress: Progress | None = None) -> Outcom
         simulator = Simulator(experiment)
     except RunError as error:
         return Judge(experiment).verdict(0.0, str(error), "failed")
+    except KeyboardInterrupt:
+        return Judge(experiment).verdict(0.0, "interrupted", "interrupted")
     judge = simulator.judge
     try:
         try:
             cause = simulator.run(progress)
         finally:
+            simulator.driver.close()
             simulator.finish()
     except KeyboardInterrupt:
         return judge.verdict(simulator.now, "interrupted", "interrupted")

@@ -71,7 +71,7 @@ class SleepingMac(Radios):
     def send(
         self, now: float, number: int, sender: int, datagram: bytes, audience: Sequence[int]
     ) -> None:
-        frames = self._radio.frames(len(datagram) - self._driver.codec.link_header + PHASE_BYTES)
+        frames = self._radio.frames(len(self._driver.codec.on_air(datagram)) + PHASE_BYTES)
         longest = self._whole_interval + sum(frames)
         if not self._admits(now, number, sender, self._queued[sender], longest):
             return

@@ -144,6 +144,10 @@ class Codec:
                     return None
         return sender, addressee, tuple.__new__(form.named, message) if form.named else message
 
+    def on_air(self, datagram: bytes) -> bytes:
+        """The part of a datagram of ours that is counted, and that a radio has to send."""
+        return datagram[self.link_header :]
+
     def unchecked(self, datagram: bytes) -> Decoded:
         """Sender, addressee and message of a datagram that we encoded, even one that is refused."""
         _, _, sender, addressee, *message = self._unpack(datagram)

@@ -5,13 +5,14 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from hopnet.protocols.base import Protocol
 
-Kind: TypeAlias = Literal["exception", "wrong-mean", "never-settles", "too-slow"]
+Kind: TypeAlias = Literal["exception", "wrong-mean", "never-settles", "too-slow", "program-failed"]
 
 HEADLINES: dict[Kind, str] = {
     "exception": "raises an exception",
     "wrong-mean": "ends on a wrong mean",
     "never-settles": "never settles",
     "too-slow": "heals too slowly",
+    "program-failed": "breaks down",
 }
 
 # The symptoms, besides the types of exceptions.

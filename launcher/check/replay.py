@@ -69,7 +69,7 @@ class _Run:
 
     def run(self) -> str:
         experiment = prepare(load(self.path), code=self.code).experiment
-        outcome = simulate(experiment)
+        outcome = simulate(replace(experiment, logs=self.path.with_name("logs")))
         summary = summarise("sim", experiment, outcome)
         save_outcome(self.path.parent, summary, experiment, outcome)
         return outcome.status

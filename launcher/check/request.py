@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hopnet import protocols
 from hopnet.errors import InputError, suggestion
 from hopnet.loading import user_code
+from hopnet.loading.program import Program
 from hopnet.loading.user_code import Code
 from hopnet.parameters import seconds
 from launcher.check.generator import FAULTS, MOVEMENT, Space
@@ -48,13 +50,17 @@ def from_python(
     if ":" in str(table.get("name")):
         # So that the scenario of a failure runs from anywhere.
         table["folder"] = str(Path(str(table.get("folder", "."))).expanduser().absolute())
-        code = code or user_code.find(table["name"], table["folder"])
+        code = code or protocols.code_of(table["name"], table["folder"])
+        table["folder"] = code.folder if isinstance(code, Program) else table["folder"]
     stop = {} if tolerance is None else {"tolerance": tolerance}
     pair = {"engine": "sim", "topology": {"nodes": 2}, "protocol": table, "stop": stop}
     radio = dict(radio or {})
     pair |= {"radio": radio} if radio else {}
     settings = prepare(validate(pair), code=code).experiment.settings
-    tolerance = tolerance or settings.get("precision") or Space.tolerance
+    precision = settings.get("precision", 0)
+    if not isinstance(precision, int | float):
+        raise InputError(f"protocol.precision: {precision!r} is not a number")
+    tolerance = tolerance or precision or Space.tolerance
     return Space(table, _faults(faults), tolerance, within=_within(within), radio=radio), code
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from rich.console import Console
 
-from hopnet.errors import InputError
+from hopnet.errors import InputError, RunError
 from hopnet.loading.user_code import Code
 from launcher.check.failure import Failure
 from launcher.check.generator import Space, draw
@@ -38,15 +38,16 @@ class _Batch:
     def number(self) -> int:
         return self.seeds.start
 
-    def run(self) -> dict[int, float | Failure | InputError]:
+    def run(self) -> dict[int, float | Failure | InputError | RunError]:
         """Each seed's time to heal, up to the first that has none."""
-        results: dict[int, float | Failure | InputError] = {}
+        results: dict[int, float | Failure | InputError | RunError] = {}
         for seed in self.seeds:
             try:
                 trial = Trial(draw(seed, self.space), self.code)
-            except InputError as error:  # such as a module that this machine lacks
+                failure = trial.run()
+            except (InputError, RunError) as error:  # such as code that this machine cannot run
                 return results | {seed: error}
-            if failure := trial.run():
+            if failure:
                 return results | {seed: failure}
             results[seed] = trial.time_to_heal or 0.0
         return results
@@ -61,7 +62,7 @@ def try_seeds(
     console: Console,
 ) -> Survey:
     times: dict[int, float] = {}
-    arrived: dict[int, float | Failure | InputError] = {}
+    arrived: dict[int, float | Failure | InputError | RunError] = {}
     results = _results(space, code, seeds, cores, scheduler, console)
     with progress_bar(console) as bar, closing(results):
         task = bar.add_task("schedules", total=len(seeds))
@@ -69,7 +70,7 @@ def try_seeds(
             while seed not in arrived:
                 arrived |= next(results)
             result = arrived.pop(seed)
-            if isinstance(result, InputError):
+            if isinstance(result, InputError | RunError):
                 raise result
             bar.advance(task)
             if isinstance(result, Failure):
@@ -85,7 +86,7 @@ def _results(
     cores: int,
     scheduler: str | None,
     console: Console,
-) -> Generator[dict[int, float | Failure | InputError], None, None]:
+) -> Generator[dict[int, float | Failure | InputError | RunError], None, None]:
     def batches(size: int) -> Iterator[_Batch]:
         return (_Batch(seeds[at : at + size], space, code) for at in range(0, len(seeds), size))
 

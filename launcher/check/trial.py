@@ -16,7 +16,7 @@ import math
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from hopnet.errors import RunError
 from hopnet.loading.user_code import Code
 from hopnet.protocols.base import Protocol
 from hopnet.protocols.neighbours import failure_detector
+from hopnet.protocols.programs.process import ProgramError
 from hopnet.runtime.driver import Observer
 from hopnet.sim.simulator import Simulator, most_steps_at_once
 from hopnet.values import Value, as_value
@@ -87,10 +88,15 @@ class Trial:
         try:
             with self._watchdog():
                 self.simulator = Simulator(self._experiment, self._observe)
-                return self._watch()
+                with closing(self.simulator.driver):
+                    return self._watch()
         except RunError as error:
             now = self.simulator.now if hasattr(self, "simulator") else 0.0
             seconds, origin = max(self._start, now) + _MINUTE, error.__cause__ or error
+            if isinstance(error, ProgramError):
+                if not hasattr(self, "simulator"):  # no schedule is to blame if it cannot start
+                    raise
+                return Failure("program-failed", str(error), seconds, error.symptom)
             if isinstance(origin, Stuck):
                 return Failure("never-settles", str(error), seconds, STUCK, where_stuck(origin))
             symptom = type(origin).__qualname__

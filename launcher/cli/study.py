@@ -53,7 +53,7 @@ def compare(
         str | None,
         typer.Option(
             metavar="A,B,...",
-            help="Built-in names or module:Class. Default: those that suit the scenario.",
+            help="Built-in names, module:Class or exec:COMMAND. Default: those that suit.",
         ),
     ] = None,
     repeats: Annotated[int, typer.Option(metavar="N", min=1, help="Seeds for each protocol.")] = 5,
@@ -70,7 +70,7 @@ def compare(
     with redirect_stdout(sys.stderr):  # a user's protocol may print
         loaded = load(path, ["engine=sim", *(overrides or [])])
         if path and any(":" in name for name in names or ()):
-            loaded.protocol.folder = loaded.protocol.folder or str(path.absolute().parent)
+            loaded.protocol.folder = loaded.protocol.folder or catalogue.home_of(path)
         result = compare(loaded, names, repeats, folder, err)
     print(json.dumps(result)) if as_json else show(result, out)
     _complain_of_failures(result)
@@ -78,7 +78,10 @@ def compare(
 
 def check(
     protocol: Annotated[
-        str, typer.Argument(metavar="PROTOCOL", help="A built-in protocol, or module:Class.")
+        str,
+        typer.Argument(
+            metavar="PROTOCOL", help="A built-in protocol, module:Class or exec:COMMAND."
+        ),
     ],
     faults: Annotated[
         str | None,

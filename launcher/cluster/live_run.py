@@ -6,6 +6,7 @@ import secrets
 import socket
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 
@@ -30,7 +31,7 @@ class LiveRun:
     def __init__(
         self, experiment: Experiment, logs: Path | None = None, progress: Progress | None = None
     ) -> None:
-        self.experiment = experiment
+        self.experiment = experiment = replace(experiment, logs=logs)
         self.judge = Judge(experiment)
         self.run_id = secrets.randbits(32) | 2**31
         self.failure: str | None = None

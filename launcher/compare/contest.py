@@ -8,7 +8,7 @@ which a rival that is still wrong is given up. A run that stays within it is not
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,7 +17,6 @@ from hopnet.errors import InputError, RunError
 from hopnet.experiment import Experiment
 from hopnet.experiment.judge import Judge
 from hopnet.experiment.outcome import Outcome, RadioUse, Sample, Thinned
-from hopnet.loading import user_code
 from hopnet.network.graph import Ints
 from launcher.compare.rivals import STURDY, suitable
 from launcher.engines import execute
@@ -105,9 +104,9 @@ def plan_contest(
     elif not all(names) or len(set(names)) < len(names):
         raise InputError("--protocols: name each protocol once, with commas between them")
     folder = scenario.protocol.folder
-    others = {key for name in names for key in _parameters(name, folder)}
+    others = [_parameters(name, folder) for name in names]
     for key in scenario.protocol.model_extra or {}:
-        if key not in others and key in _parameters(own, folder):
+        if not any(key in taken for taken in others) and key in _parameters(own, folder):
             del document["protocol"][key]
             notes.append(f"protocol.{key} is for {own}, which is not compared")
     sweep = {"repeats": repeats, "protocol.name": [*names]}
@@ -141,6 +140,5 @@ def _under_cha(document: Document) -> Experiment:
     return prepare(validate(document | {"protocol": {"name": "cha"}})).experiment
 
 
-def _parameters(name: str, folder: str | None) -> set[str]:
-    code = user_code.find(name, folder) if ":" in name else None
-    return set(protocols.load(name, code).parameters)
+def _parameters(name: str, folder: str | None) -> Container[str]:
+    return protocols.load(name, protocols.code_of(name, folder)).parameters

@@ -52,15 +52,14 @@ def save_capture(
     sent = [capture.sent[number] for number in order]
     names = [printable(name if len(name) <= 40 else name[:39] + "…") for name in ids]
     comment = partial(_comment, names=names, shapes=shapes, codec=codec)
-    skip = codec.link_header
     with replacing(folder / "capture.pcapng") as draft, draft.open("wb") as file:
         file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
         file.write(_block(_INTERFACE, struct.pack("<HHI", _RAW_IPV4, 0, 0)))
         file.writelines(
-            _packet(each, each.datagram[skip:], comment(each)) for each in sent if each.left
+            _packet(each, codec.on_air(each.datagram), comment(each)) for each in sent if each.left
         )
     with replacing(folder / "capture.npz") as draft, draft.open("wb") as file:
-        timeline = _timeline(sent, np.argsort(order).tolist(), capture, comment, skip)
+        timeline = _timeline(sent, np.argsort(order).tolist(), capture, comment, codec)
         np.savez_compressed(file, **timeline._asdict())
 
 
@@ -112,7 +111,7 @@ def _timeline(
     places: list[int],
     capture: Capture,
     comment: Callable[[Sent], bytes],
-    skip: int,
+    codec: Codec,
 ) -> Timeline:
     """`places` says where in `sent` each of the capture's datagrams stands."""
     shown = [each for each in sent[:MAX_TIMELINE] if each.at < capture.heard_until]
@@ -121,7 +120,7 @@ def _timeline(
     return Timeline(
         np.array([each.at for each in shown], dtype=np.float64),
         np.array([each.sender for each in shown], dtype=np.int64),
-        np.array([len(each.datagram) - skip for each in shown], dtype=np.int64),
+        np.array([len(codec.on_air(each.datagram)) for each in shown], dtype=np.int64),
         np.frombuffer(b"\n".join(map(comment, shown)), dtype=np.uint8),
         datagrams,
         receivers,

@@ -38,3 +38,8 @@ def find(given: str | Path) -> Path:
         raise InputError(f"{path} is a folder, not a scenario file")
     hint = suggestion(name, ready) or "; `hopnet scenarios` lists the ready ones"
     raise InputError(f"{path}: no such file or ready scenario{hint}")
+
+
+def home_of(path: Path) -> str:
+    """Where a user's protocol belongs: beside the scenario, unless that is a ready one."""
+    return str(Path.cwd() if path.absolute().is_relative_to(FOLDER) else path.absolute().parent)

@@ -14,7 +14,7 @@ TIMER_GRAIN = 0.001  # of the workers' event loop, in seconds
 def cpus(proc: Path = Path("/proc/self")) -> float:
     """How many CPUs' worth of time this process may use. A container's quota can be a fraction."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([count or 1, *filter(None, map(_quota, _control_groups(proc)))])
+    return min([count or 1, *filter(None, map(_quota, control_groups("cpu", proc)))])
 
 
 def cores() -> int:
@@ -22,7 +22,7 @@ def cores() -> int:
     return math.ceil(cpus())
 
 
-def _control_groups(proc: Path) -> Iterator[Path]:
+def control_groups(controller: str, proc: Path = Path("/proc/self")) -> Iterator[Path]:
     """The folders of our control groups, of either version, and of all above them."""
     with suppress(OSError, ValueError):  # not Linux
         own: dict[str, PurePosixPath] = {}
@@ -32,8 +32,8 @@ def _control_groups(proc: Path) -> Iterator[Path]:
         for line in os.fsdecode((proc / "mountinfo").read_bytes()).splitlines():
             fields = line.split(" ")
             root, mount, kind, options = fields[3], Path(fields[4]), fields[-3], fields[-1]
-            has_cpu = kind == "cgroup" and "cpu" in options.split(",")
-            if group := own.get("") if kind == "cgroup2" else has_cpu and own.get("cpu"):
+            has_it = kind == "cgroup" and controller in options.split(",")
+            if group := own.get("") if kind == "cgroup2" else has_it and own.get(controller):
                 # A container often has only its own group mounted.
                 below = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
                 yield from (mount / each for each in (below, *below.parents))

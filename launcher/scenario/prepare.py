@@ -10,7 +10,7 @@ import numpy as np
 from hopnet import protocols
 from hopnet.errors import InputError
 from hopnet.experiment import Experiment
-from hopnet.loading import user_code
+from hopnet.loading.program import Program
 from hopnet.loading.user_code import Code
 from hopnet.network.faults import Event
 from hopnet.network.graph import Graph
@@ -19,7 +19,7 @@ from hopnet.network.recording import Recording
 from hopnet.parameters import resolve
 from hopnet.protocols.base import Protocol
 from hopnet.protocols.neighbours.discovery import Discovering
-from launcher.scenario import defaults, delays, machine, network, schedule
+from launcher.scenario import capacity, defaults, delays, machine, network, schedule
 from launcher.scenario.schema import ProtocolTable, Scenario, StopTable
 
 # A node's roster of neighbours has to fit one datagram.
@@ -49,7 +49,8 @@ def prepare(scenario: Scenario, graph: Graph | None = None, code: Code | None = 
         raise InputError("stop.settled needs stop.after, the time by which the nodes must settle")
     if ":" in table.name:
         table.folder = str(Path(table.folder or ".").absolute())
-        code = code or user_code.find(table.name, table.folder)
+        code = code or protocols.code_of(table.name, table.folder)
+        table.folder = code.folder if isinstance(code, Program) else table.folder
     protocol = protocols.load(table.name, code)
     built = network.build(scenario, graph)
     graph, readings, notes, recording = built.graph, built.readings, built.notes, built.recording
@@ -165,6 +166,9 @@ def _check_engine(engine: str, experiment: Experiment) -> None:
 
         ideal.check(experiment)
         return
+    if isinstance(experiment.code, Program):
+        workers = experiment.processes if engine == "live" else 0
+        capacity.check_room(experiment.code, experiment.graph.size, workers)
     if experiment.protocol == "icha":
         raise InputError(
             "icha picks the best node of the whole network at each step, which needs global "

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from hopnet.errors import InputError, suggestion
 from launcher.inputs.text.toml import parse_override, read_toml
+from launcher.scenario import catalogue
 from launcher.scenario.fields import Chance, Duration, NodeId, Offset, Reading, Table
 from launcher.scenario.radio import RadioTable
 from launcher.scenario.sources import MobilityTable, ReadingsTable, ReplayTable, TopologyTable
@@ -189,7 +190,7 @@ def load(path: Path | None, overrides: Sequence[str] = ()) -> Scenario:
         assign(document, key, value)
     protocol = document.get("protocol")
     if path and isinstance(protocol, dict) and ":" in str(protocol.get("name")):
-        protocol.setdefault("folder", str(path.absolute().parent))
+        protocol.setdefault("folder", catalogue.home_of(path))
     try:
         return validate(document)
     except InputError as error:

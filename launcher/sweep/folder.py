@@ -131,7 +131,7 @@ class Folder:
         for place, (file, checksum) in enumerate(plan.checksums()):
             if then[place : place + 1] != [checksum]:
                 raise InputError(
-                    f"{file}, or a file that it imports, has changed since the runs in {self.path} "
+                    f"{file}, or a file that it uses, has changed since the runs in {self.path} "
                     f"were made; restore it, delete that folder, or {_ELSEWHERE}"
                 )
 

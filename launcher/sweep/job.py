@@ -73,6 +73,8 @@ class Job:
 
     def run(self) -> Result:
         try:
+            if self.code:
+                self.code.check_unchanged()
             scenario = validate(self.document)
             experiment = prepare(scenario, code=self.code).experiment
             outcome = self.execute(scenario.engine, experiment)

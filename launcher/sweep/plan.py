@@ -12,9 +12,8 @@ from typing import Any, TypeAlias
 
 from hopnet import protocols
 from hopnet.errors import InputError, suggestion
-from hopnet.loading import user_code
 from hopnet.loading.user_code import Code
-from hopnet.parameters import Choice, Parameter
+from hopnet.parameters import Choice, Parameter, Text
 from launcher.scenario.prepare import prepare
 from launcher.scenario.schema import (
     Document,
@@ -111,7 +110,7 @@ def make_plan(base: Document, folder: Path) -> Plan:
             scenarios.append(validate(_document(base, point, folder)))
         for point, scenario in zip(points, scenarios, strict=True):  # noqa: B007 (named on error)
             if (key := _protocol(scenario)) not in codes:
-                codes[key] = user_code.find(*key) if ":" in key[0] else None
+                codes[key] = protocols.code_of(*key)
                 taken[key] = protocols.load(key[0], codes[key]).parameters
         for point, scenario in zip(points, scenarios, strict=True):  # noqa: B007
             _drop_others_parameters(scenario, taken)
@@ -172,7 +171,7 @@ def _drop_others_parameters(
         fitting = [
             taker for taker in takers if isinstance(taker, Choice) == isinstance(value, str)
         ] or takers
-        if fitting and own.get(key) not in fitting:
+        if fitting and own.get(key) not in (*fitting, Text()):  # a program takes them all
             del given[key]
 
 

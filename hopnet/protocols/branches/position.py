@@ -32,10 +32,11 @@ _HOP = 4  # the depth that a perfect link adds, as in release 0.2; a poorer one 
 _HORIZON = 12
 _URGENT = 5  # unanswered tries of a report before a better parent is sought; seldom bad luck
 _PATIENT = 96  # likewise of probes at rest, where a move only disturbs the mean
-_STARVED = 24  # tries after which a new tree costs less than going on with this parent
+_STARVED = 24  # tries after which a move, or even a new tree, costs less than going on
 # A shunned neighbour is waited out like so poor a link, and then counts as so many hops deeper.
 _SHUNNED_ETX, _SHUNNED_HOPS = 10, 3
 _POOR = 12  # tries of a sleeping radio that fail a new parent's trial; collisions seldom cause them
+_FAR_BETTER = 4  # times; a link that a sleeping radio has only sampled may be half as good
 _HARSH = 0.5  # at this general loss the first tree, which was built blind, is not worth mending
 
 
@@ -59,7 +60,7 @@ class Position:
         self.state, self.name, self.parent = State.SEARCHING, name, None
         self.depth = math.inf  # until it has had a parent here; so long, it is silent
         self.choose_at = self.stand_at = math.inf
-        self._on_trial = False  # its first parent gets no report until the radio has tried the link
+        self.on_trial = False  # until the radio has tried its first parent: no report, no child
         self.sender.hush()
 
     def plan_to_stand(self, now: float) -> None:
@@ -98,13 +99,21 @@ class Position:
     def measured(self, now: float, peer: Relative, tries: float) -> None:
         """A sleeping radio has found what a link is worth, so a choice may have been too hasty."""
         self.relatives.measured(peer, tries)
-        if self._on_trial and peer is self.parent:
-            self._on_trial = False
+        if self.on_trial and peer is self.parent:
+            self.on_trial = False
             if tries <= _POOR:
+                self.sender.hush()  # its offer to others is still to come
                 self.report(now, self.sent)
             else:
                 peer.tries = tries
                 self._enter(self.name)  # as if it had never joined: nobody holds its report
+        elif (
+            peer is self.parent
+            and peer.measured > _STARVED
+            and any(map(self.is_below, self._better(now, peer.measured / _FAR_BETTER)))
+        ):
+            self.sender.by(now, answering=peer)  # so that it lets us go
+            self.leave_parent(now, peer)
         if self.depth == math.inf and (offers := self._candidates(now)):
             self.choose_at = math.inf
             for offer in offers:
@@ -113,7 +122,10 @@ class Position:
     def _plan_to_choose(self, now: float, etx: float) -> None:
         """The better the link, the sooner: so the tree grows along the best ones first."""
         periods = max(1.0, etx / 2) ** 2 - self._intervals.rng.uniform(0, 0.75)
-        wait = min(periods * self._settings["period"], self._intervals.quiet / 2)
+        longest = self._intervals.quiet / (
+            1 if self.sender.aims else 2
+        )  # asleep, trees grow slowly
+        wait = min(periods * self._settings["period"], longest)
         self.choose_at = min(self.choose_at, now + wait)
 
     def choose(self, now: float) -> bool:
@@ -123,7 +135,7 @@ class Position:
             self.plan_to_stand(now)
             return False
         self.parent = best = min(above, key=self._cost)
-        self._on_trial = self.sender.aims and self.depth == math.inf and not best.tries
+        self.on_trial = self.sender.aims and self.depth == math.inf and not best.tries
         if self.depth == math.inf:
             self.depth = best.status.depth + round(_HOP * etx(best))
         best.up, self.stand_at = True, math.inf
@@ -141,7 +153,7 @@ class Position:
     def report(self, now: float, report: Report) -> None:
         assert self.parent
         self.sent = report
-        if self._on_trial:
+        if self.on_trial:
             self.sender.by(now, answering=self.parent)
         else:
             self.sender.report(now, report)
@@ -169,15 +181,13 @@ class Position:
     def overdue(self, now: float, parent: Relative) -> None:
         """The parent has not answered. Leave it for a neighbour that needs half the tries."""
         relatives, failed = self.relatives, self.relatives.detector.links[parent.link].probes
-        if self.state is State.REPORTING and not self._on_trial:
+        if self.state is State.REPORTING and not self.on_trial:
             self.sender.report(now, self.sent)
-        self._on_trial &= failed < 2  # the radio has had time to say
+        self.on_trial &= failed < 2  # the radio has had time to say
         if failed <= (_URGENT if self.state is State.REPORTING else _PATIENT):
             return
         tries = relatives.etx(parent) + failed
-        better = [
-            p for p in self._candidates(now) if p is not parent and 2 * relatives.etx(p) < tries
-        ]
+        better = self._better(now, tries / 2)
         if self.name[0] // RANKS == 0 and relatives.estimator.loss > _HARSH:
             self.stand_at = now  # the first generation chose its links before it knew them
         elif any(map(self.is_below, better)):
@@ -187,6 +197,10 @@ class Position:
         elif better and failed > _STARVED and not self._has_starved:
             # Only a new tree can help. It is tried once, since the link may be the only way across.
             parent.tries, self._has_starved, self.stand_at = tries, True, now
+
+    def _better(self, now: float, tries: float) -> list[Relative]:
+        others = (peer for peer in self._candidates(now) if peer is not self.parent)
+        return [peer for peer in others if self.relatives.etx(peer) < tries]
 
     def leave_parent(self, now: float, parent: Relative) -> None:
         self.relatives.release(parent)

@@ -3,27 +3,19 @@
 import json
 import signal
 import socket
-import time
 import tomllib
 
 import psutil
 import pytest
 
 from tests.launcher.serve.served import IDS, RING, serving
-from tests.support import hopnet
+from tests.support import eventually, hopnet
 
 A, B, C, D, E, F = IDS
 
 
 def estimates(state):
     return {name: node["estimate"] for name, node in state["nodes"].items() if node["running"]}
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.mark.waits(6)
@@ -45,7 +37,7 @@ def test_what_was_done_by_hand_runs_again_in_sim(tmp_path, processes, number):
         assert state["nodes"][F] == down
         assert 0 < state["datagrams"] < state["bytes"]
         saved = served.folder / "scenario.toml"
-        wait_until(lambda: len(tomllib.loads(saved.read_text()).get("event", ())) == 5)
+        eventually(lambda: len(tomllib.loads(saved.read_text()).get("event", ())) == 5)
         workers = psutil.Process(served.process.pid).children()
         assert served.stop(number) == 0
     assert workers
