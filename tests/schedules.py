@@ -32,8 +32,10 @@ def time_allowed(schedule):
     settings, tables = schedule.prepare().experiment.settings, schedule.tables
     quiet, probing = settings["quiet"], 20 * settings["probes"] * settings["patience"]
     ceiling = 4 * quiet + 3 * settings["keepalive"] + probing
-    weather = [tables["network"], *(event for event in tables["event"] if "loss" in event)]
-    losses = [each.get("loss", 0) for each in (weather[-1], *tables["link"])]
+    spells = [event for event in tables["event"] if "loss" in event]
+    weather = [tables["network"], *(event for event in spells if event["action"] == "network")]
+    links = [*tables["link"], *(event for event in spells if event["action"] == "link")]
+    losses = [each.get("loss", 0) for each in (weather[-1], *links)]
     quality = (1 - max(loss for loss in losses if loss < 1)) ** 2
     tries = math.log(UNLUCKY) / math.log1p(-quality) if quality < 1 else 1
     if settings.get("audience") == "family":  # only one keep-alive in so many goes to all
@@ -107,6 +109,7 @@ def expected_means(schedule):
         graph.add_edges_from((a, b) for a, b in pairs if math.dist(ends[a], ends[b]) <= RANGE)
     readings = dict(enumerate(tables["readings"]["values"]))
     stopped, down, sides = set(), set(), []
+    dead = {(each["from"], each["to"]) for each in tables["link"] if each.get("loss") == 1}
     for event in tables["event"]:
         action = event["action"]
         if action == "reading":
@@ -121,9 +124,10 @@ def expected_means(schedule):
             pair = (event["from"], event["to"])
             pairs = {pair} if event["one_way"] else {pair, pair[::-1]}
             down = down | pairs if action == "link-down" else down - pairs
+        elif action == "link" and event.keys() & {"loss", "reset"}:  # which is never total
+            dead.discard((event["from"], event["to"]))
     left = graph.copy()
-    left.remove_edges_from(down)
-    left.remove_edges_from((x["from"], x["to"]) for x in tables["link"] if x.get("loss") == 1)
+    left.remove_edges_from(down | dead)
     left.remove_edges_from(
         (a, b) for a, b in graph.edges if any((a in side) != (b in side) for side in sides)
     )

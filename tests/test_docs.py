@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -16,6 +17,7 @@ from launcher.scenario.schema import Scenario, validate
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PATH = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 SMALL = "--repeats 1 --set topology.nodes=20 --set topology.degree=8"
 
 
@@ -45,12 +47,23 @@ def test_examples(page, tmp_path):
                 [sys.executable, "-m", "launcher", *words] if forked else ["sh", "-ec", line]
             )
     assert commands
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for command in commands:
         done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, timeout=200
+            command, cwd=tmp_path, env=os.environ | PATH, capture_output=True, timeout=200
         )
         assert done.returncode == 0, (command, done.stdout, done.stderr)
+
+
+@pytest.mark.waits(4)
+@pytest.mark.skipif(not all(map(shutil.which, ("curl", "jq"))), reason="needs curl and jq")
+def test_the_http_example(tmp_path):
+    (script,) = blocks("docs/serve.md", "sh")
+    command = ["timeout", "200", "sh", "-ec", script]
+    done = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | PATH, capture_output=True, text=True
+    )
+    assert done.returncode == 0, (done.stdout, done.stderr)
+    assert "3: delay 50 ms, clock offset −2 s" in done.stderr
 
 
 def test_the_scenario_page_has_a_valid_example_and_every_key():

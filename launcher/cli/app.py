@@ -1,11 +1,13 @@
 """The table of commands. Each imports what it needs, so that none pays for the others."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable
 from functools import wraps
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from hopnet.errors import InputError, RunError, cause_of
 from launcher.cli import about, deploy, run, study
@@ -48,8 +50,21 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
+class _Command(TyperCommand):
+    """Refuses an option that is given twice, of which Typer would silently take the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(args=[*args])
+        for option, count in Counter(given).items():
+            if count > 1 and not option.multiple:
+                raise InputError(
+                    f"{option.opts[0]} is given {count} times, and can be given only once"
+                )
+        return super().parse_args(ctx, args)
+
+
 for command in COMMANDS:
-    app.command()(_guarded(command))
+    app.command(cls=_Command)(_guarded(command))
 
 
 @app.callback()

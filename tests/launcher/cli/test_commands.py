@@ -126,3 +126,12 @@ def test_each_host_gets_its_own_settings_whatever_its_name(tmp_path):
     assert len(list((tmp_path / "hosts").iterdir())) == 3 == len(list(tmp_path.rglob("*.toml")))
     assert 'id = "A"' in (tmp_path / "hosts/A.toml").read_text()
     assert hopnet(*arguments, cwd=tmp_path).returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("command", "option"), [("run", "--out"), ("serve", "--port"), ("check cha", "--runs")]
+)
+def test_an_option_that_is_given_twice_is_refused(tmp_path, command, option):
+    done = hopnet(*command.split(), option, "1", f"{option}=2", cwd=tmp_path)
+    assert (done.returncode, [*tmp_path.iterdir()]) == (2, [])
+    assert f"{option} is given 2 times" in done.stderr

@@ -102,7 +102,7 @@ def test_a_sweep_notices_a_rebuilt_program(here):
         '[sweep]\n"protocol.period" = [0.01, 1]'
     )
     assert hopnet("sweep", "grid.toml", "--out", "out").returncode == 0
-    with open("out/sweep.csv") as file:
+    with open("out/runs.csv") as file:
         quick, slow = (float(row["seconds"]) for row in csv.DictReader(file))
     assert slow == pytest.approx(100 * quick)
     with open("gifts", "ab") as file:
