@@ -78,6 +78,11 @@ class Thaw:
 
 
 @dataclass(frozen=True)
+class Hurry:
+    """Report now."""
+
+
+@dataclass(frozen=True)
 class Failure:
     cause: str
 

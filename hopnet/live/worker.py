@@ -22,7 +22,19 @@ from typing import Any, NoReturn
 import uvloop
 
 from hopnet.errors import InputError, RunError, cause_of
-from hopnet.live.control import Amend, Cue, Failure, Freeze, Open, Ready, Setup, Start, State, Thaw
+from hopnet.live.control import (
+    Amend,
+    Cue,
+    Failure,
+    Freeze,
+    Hurry,
+    Open,
+    Ready,
+    Setup,
+    Start,
+    State,
+    Thaw,
+)
 from hopnet.live.pipe import ControlPipe
 from hopnet.live.reporter import Reporter
 from hopnet.loading import subprocesses
@@ -143,6 +155,8 @@ class Worker:
                 self._script = sorted(kept + command.add)
                 if self._frozen:
                     self._report_soon()
+            case Hurry():
+                self._report_soon()
             case Thaw():
                 self._frozen = False
 

@@ -13,10 +13,14 @@ _AS_NETWORK = LinkFaults()
 class Medium:
     def __init__(self, faults: Faults, delivery: Mapping[Way, float] | None = None) -> None:
         """With `delivery`, links follow a recording, and one that it lacks is out of range."""
-        self.faults = faults
+        self._take(faults)
         self.sides: tuple[frozenset[int], ...] = ()
         self.down: frozenset[Way] = frozenset()
         self._delivery = None if delivery is None else dict(delivery)
+
+    def _take(self, faults: Faults) -> None:
+        self.faults = faults
+        self._ordinary = faults.channel(-1, -1)  # made once, since nearly every link has it
 
     def copy(self) -> "Medium":
         twin = Medium(self.faults, self._delivery)
@@ -36,7 +40,7 @@ class Medium:
             case "links" if self._delivery is not None:
                 self._delivery.update(zip(event.ways, event.value, strict=True))
             case "network" | "node" | "link" | "faults":
-                self.faults = self.faults.after(event)
+                self._take(self.faults.after(event))
             case _:
                 return event.action == "recording-ends"
         return True
@@ -55,7 +59,9 @@ class Medium:
         for side in self.sides:
             if (sender in side) != (receiver in side):
                 return CUT
-        channel = self.faults.channel(sender, receiver)
+        faults = self.faults
+        special = sender in faults.nodes or (sender, receiver) in faults.links
+        channel = faults.channel(sender, receiver) if special else self._ordinary
         if self._delivery is None or (share := self._delivery.get((sender, receiver), 0.0)) == 1:
             return channel
         return replace(channel, loss=1 - share * (1 - channel.loss)) if share else CUT

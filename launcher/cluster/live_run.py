@@ -14,7 +14,7 @@ from hopnet.errors import InputError, RunError, cause_of, explain
 from hopnet.experiment import Experiment
 from hopnet.experiment.judge import OVER_BUDGET, TIME_IS_UP, TIMED_OUT, WENT_SILENT, Judge, Progress
 from hopnet.experiment.outcome import Outcome, Status
-from hopnet.live.control import Amend, Freeze, Open, Report, Start, Thaw
+from hopnet.live.control import Amend, Freeze, Hurry, Open, Report, Start, Thaw
 from hopnet.network.faults import Event, Faults
 from hopnet.runtime.multicast import Segment, allow_files, reserve_port
 from launcher.cluster.monitor import Monitor
@@ -25,6 +25,9 @@ from launcher.scenario import machine
 
 _ANSWER_WITHIN = 20.0
 _SILENCE = 1.0
+# An event is over once all have reported a time after the last of them played it. That takes a
+# second round, or a third if reports were already on their way.
+_HURRIED_ROUNDS = 3
 
 
 class LiveRun:
@@ -46,6 +49,7 @@ class LiveRun:
         self._closed = False
         self._freezes = 0  # calls that want the nodes frozen
         self._awaited: set[WorkerProcess] = set()  # yet to report in this round
+        self._hurried = 0  # rounds that are not to wait for the workers' usual times
         self._followed = 0.0  # the time up to which the judge has heard of everything
         self._stall = 0.0  # the longest of any worker
 
@@ -107,7 +111,7 @@ class LiveRun:
             if not self._freezes:
                 workers.tell(Thaw())
         self.judge.events_to_come += len(timeline.pending) - before
-        self._awaited = set(workers.running())
+        self._awaited, self._hurried = set(workers.running()), _HURRIED_ROUNDS
         self._beat()
         await self._until(
             lambda: timeline.is_over(cue) and workers.bury(), lambda: f"{event.action} has been due"
@@ -264,6 +268,9 @@ class LiveRun:
         until = self.now() if frozen else min(played, self.now())
         # Changes must not be replayed past an event that the judge has yet to hear of.
         waiting = self._timeline.due_by(until)
+        self._hurried = self._hurried - 1 if waiting and self._hurried else 0
+        if self._hurried:
+            self._workers.tell(Hurry())
         replayed = waiting.at if waiting else max(played, until)
         judging = not (judge.events_to_come or self.experiment.after)
         self.monitor.replay(replayed, judging)
