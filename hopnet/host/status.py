@@ -16,7 +16,7 @@ import struct
 from collections import deque
 from collections.abc import Iterable
 from types import GenericAlias
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, TypeAlias, get_args
 
 from hopnet.values import MAX_COLUMNS, Value, Vector, columns_of
 from hopnet.wire.codec import MAX_DATAGRAM, pack, unpack
@@ -26,7 +26,10 @@ ANNOUNCEMENTS, REPORTS = "239.195.255.255", "239.195.255.254"
 MAGIC = b"\xc1hop"  # msgpack never uses the first byte
 VERSION = 1
 _TAG = 16
-_FRESH = 5.0
+FRESH = 5.0  # seconds for which an echo shows that an answer is no recording
+WATCHER, ANYONE = -1, -2  # in place of a host's address
+MOST_HOPS = 255  # of a query or a report
+WATCHER_ID = 8  # bytes at the start of a query's token
 
 
 def address_of(name: str) -> int:
@@ -46,6 +49,11 @@ def holds(addresses: bytes, address: int) -> bool:
     return (address,) in struct.iter_unpack(">I", addresses[: len(addresses) // 4 * 4])
 
 
+def watcher_of(token: bytes) -> bytes:
+    """A watcher of release 0.2 has nothing more in its tokens, and so is a new one each time."""
+    return token[:WATCHER_ID]
+
+
 class Announcement(NamedTuple):
     """Who a host is and whom it listens to."""
 
@@ -61,6 +69,8 @@ class Announcement(NamedTuple):
     confirms: bool = False
     unheard: bytes = b""  # those that it listens to in vain
     doubts: bytes = b""  # those who should answer, to show that they hear it
+    turn: float = 0.0  # of the slowest radio that it knows of; see `pace`
+    turn_hops: int = 0
 
     def lists(self, address: int) -> bool:
         return holds(self.listens, address)
@@ -70,6 +80,11 @@ class Query(NamedTuple):
     """From a watcher. Every host of the network answers with a report."""
 
     token: bytes
+    # For `relay`. Release 0.2 sends none of these.
+    reach: int = 0  # how often it may yet be passed on
+    asker: int = WATCHER  # who has passed it on
+    reached: bytes = b""  # the addresses that the asker hears
+    interval: int = 0  # seconds between the queries that get this far, if radios hold some back
 
 
 class Status(NamedTuple):
@@ -98,13 +113,35 @@ class Report(NamedTuple):
     status: Status
     leaving: bool
     echoes: tuple[bytes, ...]
+    # For `relay`. Release 0.2 sends none of these.
+    via: int = ANYONE  # who should pass it on
+    hops: int = 0  # how often it has been
+    host: str = ""  # where the first to do so had it from
+    interval: int = 0  # as in the query
+    life: int = 0  # random at each start, so that two hosts of one id differ
+
+    def shortened(self) -> "Report":
+        """With half of each list, for one that is too long to send."""
+        up, missing = self.status.neighbours, self.status.missing
+        fewer = self.status._replace(
+            neighbours=up[: len(up) // 2], missing=missing[: len(missing) // 2]
+        )
+        return self._replace(status=fewer)
+
+    @property
+    def lists_hosts(self) -> bool:
+        return bool(self.status.neighbours or self.status.missing)
+
+
+Body: TypeAlias = Announcement | Query | Report
 
 
 class Heard(NamedTuple):
-    body: Announcement | Query | Report
+    body: Body
     network: str
     keyed: bool  # whether its sender says that it has a key
     genuine: bool  # whether it has the same as we do, or none as we do
+    fresh: bool = False  # whether its transport has shown that it is no recording
 
 
 _KINDS: tuple[Any, ...] = (Announcement, Query, Report)
@@ -124,19 +161,14 @@ class Frames:
 
     def asked_at(self, now: float, echoes: tuple[bytes, ...]) -> float | None:
         """When we sent the newest token among these, unless none is recent."""
-        times = [at for token, at in self._tokens if token in echoes and now - at < _FRESH]
+        times = [at for token, at in self._tokens if token in echoes and now - at < FRESH]
         return max(times, default=None)
 
-    def write(self, body: Announcement | Query | Report) -> bytes:
-        items = (VERSION, _KINDS.index(type(body)), self.network, self.keyed, _sendable(body))
+    def write(self, body: Body) -> bytes:
+        items = (VERSION, _KINDS.index(type(body)), self.network, self.keyed, sendable(body))
         signed = MAGIC + pack(items)
-        if len(signed) > MAX_DATAGRAM and isinstance(body, Report):
-            up, missing = body.status.neighbours, body.status.missing
-            fewer = body.status._replace(
-                neighbours=up[: len(up) // 2], missing=missing[: len(missing) // 2]
-            )
-            if up or missing:
-                return self.write(body._replace(status=fewer))
+        if len(signed) > MAX_DATAGRAM and isinstance(body, Report) and body.lists_hosts:
+            return self.write(body.shortened())
         return signed + self._tag(signed)
 
     def read(self, frame: bytes) -> Heard | None:
@@ -166,10 +198,18 @@ def _text(text: str) -> str:
     return text[:400].encode(errors="backslashreplace").decode()
 
 
-def _sendable(item: Any) -> Any:
+def sendable(item: Any) -> Any:
     if isinstance(item, tuple):
-        return tuple(map(_sendable, item))
+        return tuple(map(sendable, item))
     return _text(item) if isinstance(item, str) else item
+
+
+def read_body(kind: type[Body], items: tuple[Any, ...]) -> Body | None:
+    try:
+        body: Body = _read(kind, items)
+    except (TypeError, ValueError):
+        return None
+    return body
 
 
 def _read(kind: Any, item: Any) -> Any:

@@ -15,7 +15,7 @@ _ASK_AFTER = 0.3  # of the memory: it leaves time for many tries
 class TwoWay:
     def __init__(self, address: int, memory: float) -> None:
         """A peer counts as heard for `memory` seconds after its last word."""
-        self._address, self._memory = address, memory
+        self._address, self.memory = address, memory
         self._heard_at: dict[int, float] = {}
         self._hears_us: dict[int, bool] = {}  # of the peers that can say
         self.heard: set[int] = set()  # this and the next are as of the last `update`
@@ -40,11 +40,11 @@ class TwoWay:
     def update(self, now: float, watched: Set[int]) -> None:
         """`watched` are those that the protocol's own failure detector takes to be there."""
         ages = {peer: 0 if peer in watched else now - at for peer, at in self._heard_at.items()}
-        self.heard = {peer for peer, age in ages.items() if age < self._memory}
+        self.heard = {peer for peer, age in ages.items() if age < self.memory}
         self.doubted = {
             peer
             for peer in self.heard & self._hears_us.keys()
-            if not self._hears_us[peer] or ages[peer] > _ASK_AFTER * self._memory
+            if not self._hears_us[peer] or ages[peer] > _ASK_AFTER * self.memory
         }
 
     def works(self, peer: int) -> bool:

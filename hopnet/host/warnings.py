@@ -17,7 +17,7 @@ Subject = tuple[str, int]
 
 GRACE = 12.0  # how long silence may last before it is a trouble: neighbours start at leisure
 _CONFIRMED = 2.0  # how long evidence must keep coming
-_EXPIRED = 10.0
+_EXPIRED = 10.0  # with no more evidence
 _MOST = 64  # anyone on the segment can make up peers
 
 
@@ -53,8 +53,10 @@ class Findings:
             if subject[1] == peer and finding.host == host and subject[0] != but:
                 del self._found[subject]
 
-    def standing(self, now: float) -> dict[Subject, str]:
-        found = self._found = {s: f for s, f in self._found.items() if now - f.last < _EXPIRED}
+    def standing(self, now: float, slack: float = 0.0) -> dict[Subject, str]:
+        """Evidence that has to cross a radio may come so many seconds more rarely."""
+        lasts = _EXPIRED + slack
+        found = self._found = {s: f for s, f in self._found.items() if now - f.last < lasts}
         return {s: f.text for s, f in found.items() if f.last - f.first >= _CONFIRMED}
 
 

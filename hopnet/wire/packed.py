@@ -46,6 +46,10 @@ class PackedCodec(Codec):
         self._kind_bits = max(0, len(shapes) - 1).bit_length()
         self._layouts = {kind: self._layouts_of(shape) for kind, shape in shapes.items()}
 
+    def header(self, sender: int, addressee: int | None) -> bytes:
+        """What stands for the radio's own header, in front of a frame that it has received."""
+        return _LINK_HEADER.pack(self._run, sender, -1 if addressee is None else addressee)
+
     def _layouts_of(self, shape: Shape) -> list[_Layout]:
         value = _Layout(self._write_vector, self._read_vector) if self._columns else _LAYOUTS[float]
         values = _Layout(

@@ -6,14 +6,16 @@ install and of a node's memory.
 
 import os
 import sys
-from argparse import ArgumentParser
+from argparse import Action, ArgumentParser, Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import NoReturn
 
 from hopnet import __version__
 from hopnet.errors import InputError, RunError
+from hopnet.host.modem import Modem
 from launcher.deploy import settings
+from launcher.deploy.modem_settings import check_device
 from launcher.deploy.streams import Outlet
 from launcher.escaping import printable
 
@@ -27,6 +29,17 @@ class _Parser(ArgumentParser):
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
+class _Once(Action):
+    """argparse would take the last value, and say nothing of the others."""
+
+    def __call__(
+        self, parser: ArgumentParser, options: Namespace, value: object, name: str | None = None
+    ) -> None:
+        if getattr(options, self.dest) is not None:
+            parser.error(f"{name} was given twice, and can be given only once")
+        setattr(options, self.dest, value)
+
+
 def _parser(command: str) -> tuple[ArgumentParser, set[str]]:
     """Also return the options that take a value."""
     about = _NODE if command == "node" else _WATCH
@@ -38,7 +51,7 @@ def _parser(command: str) -> tuple[ArgumentParser, set[str]]:
 
     def option(name: str, metavar: str, about: str, kind: type = str, many: bool = False) -> None:
         valued.add(name)
-        action = "append" if many else "store"
+        action: str | type[Action] = "append" if many else _Once
         parser.add_argument(name, metavar=metavar, help=about, type=kind, action=action)
 
     def flag(name: str, about: str) -> None:
@@ -52,7 +65,13 @@ def _parser(command: str) -> tuple[ArgumentParser, set[str]]:
         option("--set", "KEY=VALUE", "Such as protocol.name=aha.", many=True)
     else:
         flag("--json", "Print a line of JSON each second instead of the table.")
-    option("--interface", "NAME", "Such as eth0. Without it, nothing leaves the machine.")
+    option("--interface", "NAME", "Such as eth0; once for each. Default: loopback.", many=True)
+    flag("--ipv6", "Use IPv6 link-local multicast, which needs no addresses set up.")
+    option("--kiss", "MODEM", "A radio modem: tcp://HOST:PORT or a serial device.")
+    option("--bitrate", "N", "The radio's bits a second. Default: 1200.")
+    option("--duty-cycle", "SHARE", "How much of the time the radio may send, such as 1%%.")
+    option("--txdelay", "TIME", "How long the modem keys up for each frame. Default: 500ms.")
+    option("--baud", "N", "The speed of the modem's serial line. Default: 115200.")
     option("--port", "PORT", "The same on every node.", int)
     option("--network", "NAME", "A name, the same on every node.")
     option("--key-file", "FILE", "The shared key. Default: the variable HOPNET_KEY.", Path)
@@ -71,20 +90,23 @@ def _run(command: str, arguments: list[str], errors: Outlet) -> None:
     path, key_file, no_key = (options.pop(key) for key in ("settings", "key_file", "no_key"))
     overrides, as_json = options.pop("set", None) or [], options.pop("json", None)
     given = settings.gather(path, options)
+    host = None
     if command == "node":
-        from launcher.deploy.service import run_node
-
         with redirect_stdout(errors):  # a user's protocol may print while it is imported
             host = settings.host_of(given, overrides)
-        segment = settings.air_of(given)
-        run_node(host, segment, settings.read_key(key_file, segment, no_key), errors)
+    links = settings.links_of(given)
+    for link in links:
+        if isinstance(link, Modem):
+            check_device(link)
+    key = settings.read_key(key_file, links, no_key)
+    if host:
+        from launcher.deploy.service import run_node
+
+        run_node(host, links, key, errors)
     else:
         from launcher.deploy.watch import run_watch
 
-        segment = settings.air_of(given)
-        run_watch(
-            given["network"], segment, settings.read_key(key_file, segment, no_key), bool(as_json)
-        )
+        run_watch(given["network"], links, key, bool(as_json))
 
 
 def _fill_closed_streams() -> None:

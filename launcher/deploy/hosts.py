@@ -9,7 +9,8 @@ import tomli_w
 
 from hopnet.errors import InputError, explain
 from hopnet.host.status import address_of
-from launcher.deploy.settings import air_of, gather
+from launcher.deploy.modem_settings import MODEM_KEYS
+from launcher.deploy.settings import gather, links_of
 from launcher.scenario.prepare import prepare
 from launcher.scenario.schema import Scenario
 
@@ -21,7 +22,7 @@ def write_hosts(
 ) -> tuple[list[Path], list[str]]:
     """Return the files written, and notes. Only parameters that the user set are carried over."""
     shared = gather(None, options)
-    air_of(shared)
+    links_of(shared)
     prepared = prepare(scenario.model_copy(update={"engine": "sim"}))
     experiment, graph, notes = prepared.experiment, prepared.experiment.graph, prepared.notes
     if experiment.events or experiment.recording or experiment.faults != type(experiment.faults)():
@@ -38,7 +39,8 @@ def write_hosts(
     if protocol.get("precision") and "hops" in experiment.settings:
         protocol["hops"] = experiment.settings["hops"]  # the promise rests on it
     common = {key: shared[key] for key in ("version", "port", "network")}
-    common |= {key: shared[key] for key in ("interface", "discover") if shared[key]}
+    common |= {key: shared[key] for key in ("interface", "ipv6", "kiss", "discover") if shared[key]}
+    common |= {key: shared[key] for key in MODEM_KEYS if key in shared}
     written: list[Path] = []
     try:
         if folder.is_dir() and any(folder.iterdir()):

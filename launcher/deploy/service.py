@@ -13,13 +13,14 @@ import signal
 import stat
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import redirect_stderr, redirect_stdout, suppress
 
 from hopnet.errors import InputError, RunError
-from hopnet.host.node import HostConfig, HostNode
-from hopnet.runtime.multicast import Segment
+from hopnet.host.config import HostConfig
+from hopnet.host.node import HostNode
+from hopnet.host.transport import Link
 from hopnet.values import as_value, columns_of
 from launcher.deploy.lifetime import Lifetime
 from launcher.deploy.log import Log
@@ -76,7 +77,7 @@ def _until_closed() -> Iterator[bytes]:
 
 class Service:
     def __init__(
-        self, host: HostConfig, segment: Segment, key: bytes | None, errors: Outlet
+        self, host: HostConfig, links: Sequence[Link], key: bytes | None, errors: Outlet
     ) -> None:
         self._loop, self._lifetime = asyncio.get_running_loop(), Lifetime()
         self._columns = columns_of(host.reading)
@@ -86,7 +87,8 @@ class Service:
         self._looked_at = self._printed_at = -math.inf
         self._news: list[object] = []
         self._neighbours: set[str] = set()
-        self._node = HostNode(host, segment, key, self._changed)
+        self._turn = host.turn
+        self._node = HostNode(host, links, key, self._changed)
 
     async def serve(self) -> None:
         threading.Thread(target=self._read_readings, daemon=True).start()
@@ -112,6 +114,10 @@ class Service:
         for name in sorted(before ^ self._neighbours):
             change = "has gone" if name in before else "is up"
             self._log.event(now, "note", "neighbours", f"neighbour {name!r} {change}")
+        if (turn := self._node.turn) != self._turn:
+            self._turn, text = turn, f"a radio in this mesh takes {turn:.3g} s for a datagram"
+            text = text if turn else "this mesh no longer has a radio"
+            self._log.event(now, "note", "the pace", f"{text}; starting afresh at that pace")
         self._log.update(now, self._node.troubles)
         if self._errors.dropped and self._errors.idle:
             lost, self._errors.dropped = self._errors.dropped, 0
@@ -145,12 +151,12 @@ class Service:
             self._lifetime.end(error)
 
 
-def run_node(host: HostConfig, segment: Segment, key: bytes | None, errors: Outlet) -> None:
+def run_node(host: HostConfig, links: Sequence[Link], key: bytes | None, errors: Outlet) -> None:
     # In the background of a terminal, reading should fail rather than stop the node.
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)
 
     async def serve() -> None:
-        await Service(host, segment, key, errors).serve()
+        await Service(host, links, key, errors).serve()
 
     # What a user's protocol prints must neither mix with the JSON nor block.
     with redirect_stdout(errors), redirect_stderr(errors):

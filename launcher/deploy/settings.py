@@ -8,12 +8,13 @@ from typing import Any
 
 from hopnet import protocols
 from hopnet.errors import InputError, suggestion
-from hopnet.host.node import HostConfig
-from hopnet.parameters import Conditions, resolve
+from hopnet.host.config import HostConfig
+from hopnet.host.transport import Link
 from hopnet.protocols.neighbours.discovery import Discovering
 from hopnet.runtime.multicast import Segment
-from hopnet.values import as_value, checked_reading
+from hopnet.values import as_value, checked_reading, columns_of
 from hopnet.wire.auth import MIN_KEY
+from launcher.deploy.modem_settings import MODEM_KEYS, modem_of
 from launcher.inputs.text.toml import parse_override, parse_value, read_toml
 
 FORMAT = 1
@@ -23,6 +24,8 @@ _DEFAULTS = {
     "port": 27182,
     "network": "hopnet",
     "interface": "",
+    "ipv6": False,
+    "kiss": "",
     "discover": False,
     "protocol": {},
 }
@@ -30,10 +33,10 @@ _TYPES: Mapping[str, Any] = {key: type(value) for key, value in _DEFAULTS.items(
     "id": str | int,
     "reading": object,
     "neighbours": list,
+    "interface": str | list,
+    **MODEM_KEYS,
 }
 _LONGEST_INTERFACE = 127  # as an alternative name
-# The same on every host, so that they keep the same pace: a small wired or Wi-Fi network.
-_SITE = Conditions(latency=0.005, slowest=0.02)
 
 
 def gather(path: Path | None, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,6 +47,8 @@ def gather(path: Path | None, options: Mapping[str, Any]) -> dict[str, Any]:
     if "neighbours" in given:
         names = (name.strip() for listed in given["neighbours"] for name in listed.split(","))
         given["neighbours"] = [name for name in names if name]
+    if len(given.get("interface", ())) == 1 and isinstance(given["interface"], list):
+        given["interface"] = given["interface"][0]  # as every release reads it
     settings: dict[str, Any] = {**_DEFAULTS, **(read_toml(path) if path else {}), **given}
     if settings["version"] != FORMAT:
         raise InputError(f"{path}: settings version {settings['version']!r} needs a newer hopnet")
@@ -90,22 +95,46 @@ def host_of(settings: Mapping[str, Any], overrides: Sequence[str]) -> HostConfig
     if protocol == "cha":
         table.setdefault("timing", "local")  # hosts share no starting time
     reading = as_value(checked_reading(settings["reading"]))
-    resolved = resolve(found.parameters, table, _SITE)
-    return HostConfig(name, reading, neighbours, settings["network"], protocol, resolved, discover)
+    modem = modem_of(settings)
+    turn = modem.turn(columns_of(reading)) if modem else 0.0
+    network = settings["network"]
+    return HostConfig(name, reading, neighbours, network, protocol, table, discover, turn)
+
+
+def links_of(settings: Mapping[str, Any]) -> list[Link]:
+    """With neither an interface nor a modem, it is loopback."""
+    given, modem = settings["interface"], modem_of(settings)
+    names = [name for name in (given if isinstance(given, list) else [given]) if name != ""]
+    segments = [air_of({**settings, "interface": name}) for name in names or [""]]
+    if settings["ipv6"] and not any(segment.ipv6 for segment in segments):
+        raise InputError("--ipv6 needs an --interface such as eth0: loopback has no IPv6 multicast")
+    links: list[Link] = [*dict.fromkeys(segments)]
+    if modem and settings["kiss"]:
+        return [*links, modem] if names else [modem]
+    return links
 
 
 def air_of(settings: Mapping[str, Any]) -> Segment:
-    """An interface that does not exist may yet appear, unless none can have its name."""
+    """Of settings with one interface. If that does not exist, it may yet appear."""
     port, interface = settings["port"], settings["interface"]
     if not 0 < port < 2**16:
         raise InputError(f"port must be from 1 to 65535, not {port}")
+    if not isinstance(interface, str):
+        raise InputError(
+            f"interface must be a name or a list of names, and cannot hold {interface!r}"
+        )
+    if "," in interface:
+        raise InputError(f"{interface!r} is not one name; give --interface once for each interface")
     is_address = interface.count(".") == 3 and interface.replace(".", "").isdigit()
+    is_address |= interface.count(":") > 1
     if is_address or len(interface) > _LONGEST_INTERFACE or set(interface) & set("/ \t\n\0"):
         raise InputError(f"{interface!r} is not the name of an interface; give one such as eth0")
-    return Segment(port, None if interface in ("", "lo", "lo0") else interface)
+    if interface in ("", "lo", "lo0"):
+        return Segment(port)
+    return Segment(port, interface, settings["ipv6"])
 
 
-def read_key(path: Path | None, segment: Segment, waived: bool) -> bytes | None:
+def read_key(path: Path | None, links: Sequence[Link], waived: bool) -> bytes | None:
     """No message here may quote the key, nor the path, which may be a key given by mistake."""
     key = os.environb.get(KEY_VARIABLE.encode())
     if path:
@@ -115,7 +144,7 @@ def read_key(path: Path | None, segment: Segment, waived: bool) -> bytes | None:
         except OSError as error:
             raise InputError(f"cannot read the file of --key-file: {error.strerror}") from None
     if key is None:
-        if segment.interface and not waived:
+        if not waived and any(not isinstance(link, Segment) or link.interface for link in links):
             raise InputError(
                 f"off loopback a shared key is required: give --key-file or {KEY_VARIABLE}, "
                 "or --no-key to let anyone on the network steer the result"

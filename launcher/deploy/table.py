@@ -6,8 +6,8 @@ from typing import Any
 from launcher.deploy.survey import few
 from launcher.escaping import printable
 
-_HEADINGS = ("NODE", "ESTIMATE", "READING", "AGE", "STATE", "LAST WORD", "NEIGHBOURS")
-_RIGHT = (1, 2, 3, 5)
+_HEADINGS = ("NODE", "ESTIMATE", "READING", "AGE", "STATE", "LAST WORD", "HOPS", "NEIGHBOURS")
+_RIGHT = (1, 2, 3, 5, 6)
 _ABSENT = {
     "missing": "listed as neighbours, but not there",
     "unseen": "up at a neighbour, but no answer has reached this watcher",
@@ -83,6 +83,7 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
         _age(row["reading_age"]),
         _state(row),
         _age(row["last_word"]),
+        str(row["hops"]),
         printable(few(row["neighbours"])) or "none",
     )
 

@@ -3,12 +3,16 @@
 import asyncio
 import json
 import os
+import secrets
 import shutil
 import time
+from collections.abc import Sequence
+from typing import Any
 
+from hopnet.host.modem import Modem
+from hopnet.host.radio import Station
 from hopnet.host.status import ANNOUNCEMENTS, REPORTS
-from hopnet.host.transport import open_transport
-from hopnet.runtime.multicast import Segment
+from hopnet.host.transport import Link, Transports
 from launcher.deploy.lifetime import Lifetime
 from launcher.deploy.streams import Outlet
 from launcher.deploy.survey import Survey
@@ -20,11 +24,32 @@ _ENTER, _EXIT = "\x1b[?1049h\x1b[?25l", "\x1b[?25h\x1b[?1049l"  # a screen of it
 _UNLIMITED = 10**6
 
 
-async def _watch(network: str, segment: Segment, key: bytes | None, as_json: bool) -> None:
-    lifetime, survey = Lifetime(), Survey(network, key)
-    sockets = open_transport(
-        segment, [REPORTS], lambda group, frame, host: survey.hear(time.monotonic(), frame, host)
-    )
+class Watcher:
+    """A survey on its links."""
+
+    def __init__(self, network: str, links: Sequence[Link], key: bytes | None) -> None:
+        turn = max((link.turn() for link in links if isinstance(link, Modem)), default=0.0)
+        self._survey, self._clock = Survey(network, key, turn), asyncio.get_running_loop().time
+        self._transports = Transports(
+            links,
+            Station(secrets.randbits(32), network, key),
+            [REPORTS],
+            lambda way, group, frame, host: self._survey.hear(self._clock(), frame, host),
+        )
+
+    def ask(self) -> None:
+        self._transports.send(ANNOUNCEMENTS, self._survey.query(self._clock()))
+
+    def view(self) -> dict[str, Any]:
+        self._transports.check()
+        return self._survey.view(self._clock(), self._transports.faults.values())
+
+    def close(self) -> None:
+        self._transports.close()
+
+
+async def _watch(network: str, links: Sequence[Link], key: bytes | None, as_json: bool) -> None:
+    lifetime, watcher = Lifetime(), Watcher(network, links, key)
     output = Outlet(1, 2, lifetime.output_failed)
     screen = not as_json and os.isatty(1) and os.environ.get("TERM") != "dumb"
     last = ""
@@ -34,11 +59,10 @@ async def _watch(network: str, segment: Segment, key: bytes | None, as_json: boo
 
     try:
         while True:
-            sockets.send(ANNOUNCEMENTS, survey.query(time.monotonic()))
+            watcher.ask()
             if not await pause():
                 break
-            sockets.check()
-            view = survey.view(time.monotonic(), sockets.fault)
+            view = watcher.view()
             if as_json:
                 output.write(json.dumps({"time": time.time(), **view}) + "\n")
             elif screen:
@@ -52,11 +76,11 @@ async def _watch(network: str, segment: Segment, key: bytes | None, as_json: boo
                 break
         lifetime.over.result()
     finally:
-        sockets.close()
+        watcher.close()
         if last:
             output.write(_EXIT + last)
         output.drain(0.5)
 
 
-def run_watch(network: str, segment: Segment, key: bytes | None, as_json: bool) -> None:
-    asyncio.run(_watch(network, segment, key, as_json))
+def run_watch(network: str, links: Sequence[Link], key: bytes | None, as_json: bool) -> None:
+    asyncio.run(_watch(network, links, key, as_json))

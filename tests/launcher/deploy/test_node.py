@@ -108,7 +108,7 @@ NODE = ["--id=a", "--reading=1", "--neighbours=b"]
     ("arguments", "cause"),
     [
         ([], "give --id and --reading and --neighbours (or --discover)"),
-        ([*NODE, "--reading=nan"], "finite"),
+        (["--id=a", "--reading=nan", "--neighbours=b"], "finite"),
         ([*NODE, "--neighbours=a"], "not this node itself"),
         ([*NODE, "--port=many"], "--port"),
         ([*NODE, "--interface=192.0.2.1"], "not the name of an interface"),

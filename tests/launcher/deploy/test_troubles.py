@@ -30,7 +30,7 @@ class Site:
         given = settings.gather(None, {"id": name, "reading": reading, **listing, **options})
         host = settings.host_of(given, [f"protocol.name={protocol}"])
         self._nodes.append(
-            node := HostNode(host, self.segment, key and key.encode(), self._collect)
+            node := HostNode(host, [self.segment], key and key.encode(), self._collect)
         )
         return node
 
