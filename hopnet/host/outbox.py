@@ -41,10 +41,12 @@ class Outbox:
         if record not in self._datagrams:
             self._datagrams.append(record)
 
-    def add_relayed(self, now: float, record: Record) -> None:
-        if record not in self._relayed:
+    def add_relayed(self, now: float, record: Record) -> bool:
+        """Return whether it was not waiting already."""
+        if is_new := record not in self._relayed:
             self._relayed.append(record)
             self.answer(now)
+        return is_new
 
     def add_announcement(self, now: float, record: Record) -> None:
         if record != self._announcement:

@@ -20,7 +20,7 @@ WIRED = Conditions(latency=0.005, slowest=0.02)
 _RADIO_DEGREE = 4  # a slow channel has room for few
 # Protocols wait for several times `latency`, so that few messages cross. On a radio that is too
 # dear: crossing costs them little, and the outbox keeps the modem from being overrun.
-_LATENCY = 0.2  # of a turn
+_LATENCY = 0.15  # of a turn
 
 
 def conditions(turn: float) -> Conditions:

@@ -5,6 +5,7 @@ next query waits until that traffic has become a small share of the time. Watche
 """
 
 import math
+from collections.abc import Container
 
 from hopnet.host.status import watcher_of
 
@@ -18,14 +19,13 @@ class QueryGate:
     def __init__(self, turn: float) -> None:
         self._least = _FEWEST * turn
         self._line: dict[bytes, float] = {}  # when each watcher last asked
-        self._passed_at = -math.inf
+        self._token, self._passed_at = b"", -math.inf  # of the last query that went
         self._cost = 0.0
 
-    def charge(self, now: float, seconds: float) -> None:
-        """A frame with queries or reports was sent or heard."""
-        if now >= self._passed_at + self._wait:  # it answers another station's query
-            self._passed_at, self._cost = now, 0.0
-        self._cost += seconds
+    def charge(self, tokens: Container[bytes], seconds: float) -> None:
+        """A query or a report was sent or heard. Another gate's are for that one to count."""
+        if self._token in tokens:
+            self._cost += seconds
 
     def admit(self, now: float, token: bytes) -> float | None:
         """If this query may go, about how long its watcher will wait for the next one."""
@@ -36,7 +36,7 @@ class QueryGate:
             return None
         self._line[watcher] = self._line.pop(watcher)
         interval = self._wait * len(self._line)
-        self._passed_at, self._cost = now, 0.0
+        self._token, self._passed_at, self._cost = token, now, 0.0
         return interval
 
     @property

@@ -33,10 +33,9 @@ from hopnet.host.status import (
 )
 from hopnet.runtime.multicast import group_of
 from hopnet.wire.bundles import MAX_RECORD, Joiner, Record, split
-from hopnet.wire.short_auth import Opened, ShortAuthenticator
+from hopnet.wire.short_auth import OVERHEAD, Opened, ShortAuthenticator
 
 _HOST = "the radio"  # where a frame came from, for the operator
-_WATCHING = (records.QUERY, records.REPORT)
 _LONGEST_DEFERRAL = 4  # times a frame's own time, so that a crowded channel silences nobody
 _STALLED = 10.0  # seconds for which the modem may leave a frame unread
 _LONGEST = 2**31  # seconds between queries: more would not fit every reader
@@ -73,7 +72,6 @@ class KissTransport:
         self._suspects: deque[int] = deque(maxlen=_REMEMBERED)
         self._tokens: deque[bytes] = deque(maxlen=_REMEMBERED)  # of queries that came by radio
         self._pieces: deque[bytes] = deque()  # the rest of the bundle that is being sent
-        self._pieces_watch = False  # whether it holds a query or a report
         self._sent_at = self._free_at = self._quiet_until = -math.inf
         self._busy = 0.0  # how long the modem needs for the last frame
         self._unreadable = 0
@@ -143,8 +141,13 @@ class KissTransport:
             record = records.record_of(body := body.shortened())
         if len(record.data) > MAX_RECORD:
             return False
-        self._outbox.add_relayed(now, record)
+        if self._outbox.add_relayed(now, record):
+            self._charge(body, record)
         return True
+
+    def _charge(self, body: Query | Report, record: Record) -> None:
+        seconds = sum(self._modem.spacing(OVERHEAD + len(piece)) for piece in split([record]))
+        self._gate.charge(body.echoes if isinstance(body, Report) else (body.token,), seconds)
 
     def _plan(self) -> None:
         if self._timer:
@@ -162,12 +165,8 @@ class KissTransport:
         if not self._pieces:
             if self._auth.owes_echo:  # to a stranger, who will want to know who we are
                 self._outbox.announce_soon(now)
-            bundle = self._outbox.take(now)
-            self._pieces.extend(split(bundle))
-            self._pieces_watch = any(record.kind in _WATCHING for record in bundle)
+            self._pieces.extend(split(self._outbox.take(now)))
         self._line.write(frame := self._auth.close(self._pieces.popleft()))
-        if self._pieces_watch:
-            self._gate.charge(now, modem.spacing(len(frame)))
         self._sent_at, self._busy = now, modem.busy(len(frame)) + modem.leeway
         self._free_at = now + self._busy
         if modem.duty_cycle < 1:
@@ -183,11 +182,7 @@ class KissTransport:
             self._free_at = min(now + self._busy, self._sent_at + _LONGEST_DEFERRAL * self._busy)
         opened = self._auth.open(frame)
         if opened and opened.genuine:
-            bundle = self._joiner.take(opened.sender, opened.number, opened.payload)
-            if any(record.kind in _WATCHING for record in bundle):
-                size = sum(record.size for record in bundle)
-                self._gate.charge(now, self._modem.spacing(max(size, len(frame))))
-            for record in bundle:
+            for record in self._joiner.take(opened.sender, opened.number, opened.payload):
                 self._take(now, opened.sender, record)
         elif opened:
             self._name_suspect(opened)
@@ -207,7 +202,9 @@ class KissTransport:
             return
         if isinstance(body, Query):
             self._tokens.append(body.token)
-        elif isinstance(body, Announcement) and holds(body.doubts, self._station.address):
+        if not isinstance(body, Announcement):
+            self._charge(body, record)
+        elif holds(body.doubts, self._station.address):
             self._outbox.announce_soon(now)
         if (group := REPORTS if isinstance(body, Report) else ANNOUNCEMENTS) in self._groups:
             self._hear(group, self._frames.write(body), _HOST)

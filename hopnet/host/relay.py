@@ -9,6 +9,7 @@ A query lists the hosts that it has `reached`. On the link where it came in, it 
 a peer that is not among them. So on one segment nobody repeats it.
 """
 
+import math
 import secrets
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
@@ -34,7 +35,7 @@ _WATCHED = 3.0  # seconds after a query for which its watcher is taken to be the
 _LATE = 120  # turns by which a report from behind a radio may follow its query
 _COPIES = 2  # between hosts on a segment: a loss at any of many hops would cost the whole answer
 _MOST_WATCHERS = 256  # whose newest token is remembered, so that a recording gets no answer
-_MOST_OWED = 8  # answers at a time
+_MOST_OWED = 32  # answers at a time
 _MOST_NODES = 10_000
 
 
@@ -45,8 +46,13 @@ class _Route:
     query: Query
     transport: Transport
     at: float
-    passed_on: bool = False
+    passed_at: float = -math.inf  # when a query was last passed on
+    # By address and life: the token of the last report that was passed back, and its `leaving`.
     forwarded: dict[tuple[int, int], tuple[bytes, bool]] = field(default_factory=dict)
+
+    @property
+    def passed_on(self) -> bool:
+        return self.passed_at > -math.inf
 
 
 class Relay:
@@ -62,12 +68,10 @@ class Relay:
 
     def awaits_reports(self, now: float, turn: float) -> bool:
         """Whether the host has to listen to the group of reports."""
-        awaits = False
         for route in self._routes.values():
-            if route.passed_on and now - route.at > _WATCHED + _LATE * turn:
-                route.passed_on, route.forwarded = False, {}
-            awaits |= route.passed_on
-        return awaits
+            if route.passed_on and now - route.passed_at > _WATCHED + _LATE * turn:
+                route.passed_at, route.forwarded = -math.inf, {}
+        return any(route.passed_on for route in self._routes.values())
 
     def take_query(self, now: float, query: Query, transport: Transport) -> bool:
         """Return whether it is new."""
@@ -93,8 +97,9 @@ class Relay:
             # On a segment it is cheap to ask in vain, and may find a host that is set up wrongly.
             if each.name in waiting or not (each.authenticates or each.name == route.transport.name)
         ]
-        ways = ways if query.reach > 0 else []
-        route.passed_on |= bool(ways)
+        if not ways or query.reach <= 0:
+            return []
+        route.passed_at = route.at
         return ways
 
     def pass_on(self, query: Query, ways: list[Transport], up: Set[int]) -> None:

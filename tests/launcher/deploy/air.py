@@ -94,12 +94,12 @@ class Air:
         self._running.append(node)
         return node
 
-    def watch(self, name, **options):
+    def watch(self, name, key=KEY, **options):
         """A dict that holds the newest view, and the task that keeps it so."""
         given, view = settings.gather(None, self._modem(name, options)), {"nodes": {}}
 
         async def keep_asking():
-            watcher = Watcher("hopnet", settings.links_of(given), KEY.encode())
+            watcher = Watcher("hopnet", settings.links_of(given), key.encode())
             try:
                 while True:
                     watcher.ask()
@@ -154,7 +154,7 @@ class Air:
             self.hang_up(name)
 
     def _modem(self, name, options):
-        on_air = {"kiss": f"tcp://{name[0]}:1", "bitrate": self.bitrate}
+        on_air = {"kiss": f"tcp://{name[:1]}:1", "bitrate": self.bitrate}
         return options if options.get("kiss") == "" else on_air | options
 
     def _read(self, name, reader):

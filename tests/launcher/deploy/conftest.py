@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from hopnet.runtime.multicast import reserve_port
-from tests.launcher.deploy.rig import Running, Segment
+from tests.launcher.deploy.rig import Mesh, Running, Segment
 from tests.support import NAMESPACES, until
 
 
@@ -31,10 +31,19 @@ def port():
         yield f"--port={reserved.getsockname()[1]}"
 
 
-@pytest.fixture
-def segment():
+def _namespaces(kind):
     if not (NAMESPACES and os.geteuid() == 0 and shutil.which("nft") and shutil.which("nsenter")):
         pytest.skip("needs root, network namespaces, iproute2 and nftables")
-    made = Segment()
+    made = kind()
     yield made
     made.close()
+
+
+@pytest.fixture
+def segment():
+    yield from _namespaces(Segment)
+
+
+@pytest.fixture
+def mesh():
+    yield from _namespaces(Mesh)

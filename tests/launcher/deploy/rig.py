@@ -1,4 +1,4 @@
-"""Nodes and watchers as processes, and hosts that are network namespaces on a bridge."""
+"""Nodes and watchers as processes, and hosts that are network namespaces."""
 
 import asyncio
 import json
@@ -65,18 +65,56 @@ class Running:
             self.log.append(line.decode().rstrip("\n"))
 
 
-async def agree(nodes, mean):
+async def agree(nodes, mean, seconds=90):
     try:
-        await until(lambda: all(abs(node.last["estimate"] - mean) <= 1e-9 for node in nodes), 90)
+        await until(
+            lambda: all(abs(node.last["estimate"] - mean) <= 1e-9 for node in nodes), seconds
+        )
     except TimeoutError:
         raise AssertionError([(node.last, node.log) for node in nodes]) from None
 
 
-class Segment:
+class Namespaces:
     """A namespace lives as long as its `cat`, which ends with its input, so none is left over."""
 
     def __init__(self):
         self._holders = []
+
+    def shell(self, where, script):
+        return subprocess.check_output([*where, "sh", "-ec", script], text=True)
+
+    def close(self):
+        for holder in self._holders:
+            holder.communicate()
+
+    def _namespace(self):
+        command = ["unshare", "--net", "sh", "-c", "echo ready; exec cat"]
+        holder = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self._holders.append(holder)
+        assert holder.stdout.readline() == b"ready\n"
+        return ["nsenter", f"--net=/proc/{holder.pid}/ns/net"]
+
+
+class Mesh(Namespaces):
+    """Hosts joined in pairs, each pair by a wire of its own that has one name at both ends."""
+
+    def host(self):
+        self.shell(host := self._namespace(), "ip link set lo up")
+        return host
+
+    def wire(self, name, a, b, subnet=None):
+        """With no `subnet`, a number, it has only its IPv6 link-local addresses."""
+        self.shell(a, f"ip link add {name} type veth peer name {name} netns {b[1].split('/')[2]}")
+        for end, host in enumerate((a, b), 1):
+            address = f"ip address add 192.0.2.{4 * subnet + end}/30 dev {name}; " if subnet else ""
+            self.shell(host, f"{address}ip link set {name} up")
+
+
+class Segment(Namespaces):
+    """Hosts on one bridge."""
+
+    def __init__(self):
+        super().__init__()
         self._switch = self._namespace()
         self.shell(self._switch, "ip link add lan type bridge mcast_snooping 0; ip link set lan up")
 
@@ -101,17 +139,3 @@ class Segment:
         self.shell(self._switch, f"ip link set p{number} master lan up")
         addressed = f"ip address add 192.0.2.{number}/24 dev eth0; " * address
         self.shell(host, f"{addressed}ip link set eth0 up")
-
-    def shell(self, where, script):
-        return subprocess.check_output([*where, "sh", "-ec", script], text=True)
-
-    def close(self):
-        for holder in self._holders:
-            holder.communicate()
-
-    def _namespace(self):
-        command = ["unshare", "--net", "sh", "-c", "echo ready; exec cat"]
-        holder = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        self._holders.append(holder)
-        assert holder.stdout.readline() == b"ready\n"
-        return ["nsenter", f"--net=/proc/{holder.pid}/ns/net"]
