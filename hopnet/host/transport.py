@@ -122,7 +122,7 @@ class Transports:
         self.all.append(opener(self._groups, partial(self._arrive, len(self.all))))
 
     def _arrive(self, number: int, group: str, datagram: bytes, host: str) -> None:
-        transport = self.all[number]
-        alone = transport.authenticates or len(self.wired) == 1
-        if alone or not self._copies.is_copy(self._clock(), number, datagram):
+        # A peer with two interfaces on our segment sends its copies from two addresses.
+        transport, way = self.all[number], (number, host)
+        if transport.authenticates or not self._copies.is_copy(self._clock(), way, datagram):
             self._hear(transport, group, datagram, host)
