@@ -61,7 +61,7 @@ def _parser(command: str) -> tuple[ArgumentParser, set[str]]:
         option("--id", "ID", "This node's id.")
         option("--reading", "VALUE", "A number, or a list as in [1, 2].")
         option("--neighbours", "IDS", "Their ids, separated by commas.", many=True)
-        flag("--discover", "Take every host of the network on this segment as a neighbour.")
+        flag("--discover", "Take every host of the network that it hears as a neighbour.")
         option("--set", "KEY=VALUE", "Such as protocol.name=aha.", many=True)
     else:
         flag("--json", "Print a line of JSON each second instead of the table.")

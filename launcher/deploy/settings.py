@@ -50,7 +50,7 @@ def gather(path: Path | None, options: Mapping[str, Any]) -> dict[str, Any]:
     if len(given.get("interface", ())) == 1 and isinstance(given["interface"], list):
         given["interface"] = given["interface"][0]  # as every release reads it
     settings: dict[str, Any] = {**_DEFAULTS, **(read_toml(path) if path else {}), **given}
-    if settings["version"] != FORMAT:
+    if isinstance(settings["version"], int) and settings["version"] != FORMAT:
         raise InputError(f"{path}: settings version {settings['version']!r} needs a newer hopnet")
     for key, value in settings.items():
         if key not in _TYPES:
