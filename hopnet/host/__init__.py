@@ -9,5 +9,6 @@
     warnings       what is wrong, for its operator
 
 A `radio` is made of the `modem`'s times, the `line` to it, the `records` that it carries, the
-`outbox` in which they wait, and the `query_gate` that holds watchers back.
+`outbox` in which they wait, the `pacer` that lets them go, and the
+`query_gate` that holds watchers back.
 """

@@ -253,7 +253,7 @@ class HostNode:
         if heard is None:
             self._invalid += 1
         elif isinstance(heard.body, Announcement):
-            self._peers.take(now, heard.body, heard._replace(fresh=way.authenticates), host)
+            self._peers.take(now, heard.body, heard._replace(by_radio=way.authenticates), host)
             self._follow_peers()
         elif heard.network != self._frames.network:
             pass

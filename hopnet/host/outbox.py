@@ -5,7 +5,7 @@ A host says more than a radio can carry, so each kind of record has its own rule
 - The protocol's datagrams go as soon as they can, since it has chosen their times itself.
 - Only the newest announcement is kept, and one that says nothing new is repeated ever more rarely.
 - Queries, reports and echoes answer a frame that others have heard too. Those may be hidden from
-  us, so each waits for a random time.
+  us, so each waits for a random time. A node's newer report replaces its older one.
 
 Keying the transmitter costs more than most records, so all that fits goes in one frame.
 """
@@ -13,20 +13,23 @@ Keying the transmitter costs more than most records, so all that fits goes in on
 import math
 import random
 from collections import deque
+from collections.abc import Hashable
 
 from hopnet.wire.bundles import PIECE, Record
 
 _SPREAD = 4  # slots over which answers are spread: two then collide about one time in five
+_EACH = 2  # slots for each station, if that is more
 _FIRST_GAP, LAST_GAP = 6, 96  # turns between two announcements that are the same
 _DATAGRAMS = 8  # beyond these the oldest is dropped, for protocols mend a loss better than a delay
-_RELAYED = 64
+_RELAYED = 256  # queries and reports; a round with more would outlast any watcher's patience
 
 
 class Outbox:
     def __init__(self, slot: float, turn: float) -> None:
         self._slot, self._turn = slot, turn
+        self.stations = 0  # in range, which may all want to answer
         self._datagrams: deque[Record] = deque(maxlen=_DATAGRAMS)
-        self._relayed: deque[Record] = deque(maxlen=_RELAYED)
+        self._relayed: dict[Hashable, Record] = {}
         self._answer_at = math.inf
         self._announcement: Record | None = None
         self._announce_at, self._announced_at = math.inf, -math.inf
@@ -41,10 +44,12 @@ class Outbox:
         if record not in self._datagrams:
             self._datagrams.append(record)
 
-    def add_relayed(self, now: float, record: Record) -> bool:
-        """Return whether it was not waiting already."""
-        if is_new := record not in self._relayed:
-            self._relayed.append(record)
+    def add_relayed(self, now: float, subject: Hashable, record: Record) -> bool:
+        """It takes the place of any of the same subject. Return whether it is new."""
+        if is_new := self._relayed.get(subject) != record:
+            self._relayed[subject] = record
+            if len(self._relayed) > _RELAYED:
+                del self._relayed[next(iter(self._relayed))]
             self.answer(now)
         return is_new
 
@@ -75,13 +80,18 @@ class Outbox:
         if self._announcement and (self._is_news or self._announce_at <= now):
             records.append(self._announcement)
             self._announce_at, self._announced_at, self._is_news = math.inf, now, False
-        room = PIECE - sum(record.size for record in records)
-        for queue in (self._datagrams, self._relayed):
-            while queue and (queue[0].size <= room or not records):
-                room -= queue[0].size
-                records.append(queue.popleft())
-        self._answer_at = self._soon(now) if self._relayed else math.inf
+
+        def fits(record: Record) -> bool:
+            return not records or sum(each.size for each in (*records, record)) <= PIECE
+
+        while self._datagrams and fits(self._datagrams[0]):
+            records.append(self._datagrams.popleft())
+        for subject, record in list(self._relayed.items()):
+            if not fits(record):
+                break
+            records.append(self._relayed.pop(subject))
+        self._answer_at = now if self._relayed else math.inf
         return records
 
     def _soon(self, now: float) -> float:
-        return now + _SPREAD * self._slot * random.random()
+        return now + max(_SPREAD, _EACH * self.stations) * self._slot * random.random()

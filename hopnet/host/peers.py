@@ -132,7 +132,7 @@ class Peers:
             if peer in self._listed and announcement.lists(own.address):
                 self._elsewhere[peer] = f"; a {who} is on the network {heard.network!r}"
             return
-        fresh = heard.fresh or self._frames.asked_at(now, announcement.echoes) is not None
+        fresh = heard.by_radio or self._frames.asked_at(now, announcement.echoes) is not None
         strangers = own.discovers or announcement.discovers
         if not strangers and heard.genuine and peer not in self._listed:
             self._drop(peer)  # it may once have discovered
@@ -154,6 +154,8 @@ class Peers:
         elif peer in self.names or (self._open and self._make_room(now)):
             self.findings.clear(peer, host)
             self._welcome(now, announcement, fresh)
+            if heard.by_radio:
+                self.pace.in_range.add(peer)
         elif self._open:
             full = f"{who} is left out: this node has the most neighbours, {MAX_NEIGHBOURS}"
             self.findings.add(now, ("full", 0), host, full, guess=True)

@@ -5,13 +5,15 @@ next query waits until that traffic has become a small share of the time. Watche
 """
 
 import math
-from collections.abc import Container
+from collections import deque
+from collections.abc import Iterable
 
 from hopnet.host.status import watcher_of
 
 _SHARE = 1 / 6  # relays further on hear up to three times as much, and the protocol needs the rest
 _FEWEST = 2  # frames that a query is taken to cost even if nobody answers
 _GONE = 5.0  # seconds after which a watcher that has not asked loses its place in the line
+_LATE = 16  # queries by which an answer may be behind, and still be counted
 _MOST_WATCHERS = 64
 
 
@@ -19,12 +21,14 @@ class QueryGate:
     def __init__(self, turn: float) -> None:
         self._least = _FEWEST * turn
         self._line: dict[bytes, float] = {}  # when each watcher last asked
-        self._token, self._passed_at = b"", -math.inf  # of the last query that went
+        self._passed: deque[bytes] = deque(maxlen=_LATE)  # the tokens of the last queries that went
+        self._waits: deque[float] = deque(maxlen=_LATE)  # before each of those
+        self._passed_at = -math.inf
         self._cost = 0.0
 
-    def charge(self, tokens: Container[bytes], seconds: float) -> None:
+    def charge(self, tokens: Iterable[bytes], seconds: float) -> None:
         """A query or a report was sent or heard. Another gate's are for that one to count."""
-        if self._token in tokens:
+        if any(token in self._passed for token in tokens):
             self._cost += seconds
 
     def admit(self, now: float, token: bytes) -> float | None:
@@ -35,9 +39,11 @@ class QueryGate:
         if now < self._passed_at + self._wait or watcher != next(iter(self._line)):
             return None
         self._line[watcher] = self._line.pop(watcher)
-        interval = self._wait * len(self._line)
-        self._token, self._passed_at, self._cost = token, now, 0.0
-        return interval
+        self._waits.append(self._wait)
+        self._passed.append(token)
+        self._passed_at, self._cost = now, 0.0
+        # The longest, since a round whose answers were lost has cost little.
+        return max(self._waits) * len(self._line)
 
     @property
     def _wait(self) -> float:

@@ -2,13 +2,11 @@
 
     datagram or frame → `records` → `outbox` → `bundles` → `short_auth` → `line`
 
-A modem may hold only one frame, and cannot be asked whether it is free. So it gets the next frame
-only when the last has had time to leave, and the duty cycle's silence is over.
+The `outbox` says when there is reason to send, and the `pacer` when we may.
 """
 
 import asyncio
 import math
-import random
 import secrets
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -18,6 +16,7 @@ from hopnet.host import records
 from hopnet.host.line import Line
 from hopnet.host.modem import Modem
 from hopnet.host.outbox import Outbox
+from hopnet.host.pacer import Pacer
 from hopnet.host.query_gate import QueryGate
 from hopnet.host.records import Dialogue, Repacker
 from hopnet.host.status import (
@@ -30,13 +29,13 @@ from hopnet.host.status import (
     Query,
     Report,
     holds,
+    watcher_of,
 )
 from hopnet.runtime.multicast import group_of
 from hopnet.wire.bundles import MAX_RECORD, Joiner, Record, split
 from hopnet.wire.short_auth import OVERHEAD, Opened, ShortAuthenticator
 
 _HOST = "the radio"  # where a frame came from, for the operator
-_LONGEST_DEFERRAL = 4  # times a frame's own time, so that a crowded channel silences nobody
 _STALLED = 10.0  # seconds for which the modem may leave a frame unread
 _LONGEST = 2**31  # seconds between queries: more would not fit every reader
 _REMEMBERED = 32  # tokens, and senders of frames with a wrong tag
@@ -72,8 +71,7 @@ class KissTransport:
         self._suspects: deque[int] = deque(maxlen=_REMEMBERED)
         self._tokens: deque[bytes] = deque(maxlen=_REMEMBERED)  # of queries that came by radio
         self._pieces: deque[bytes] = deque()  # the rest of the bundle that is being sent
-        self._sent_at = self._free_at = self._quiet_until = -math.inf
-        self._busy = 0.0  # how long the modem needs for the last frame
+        self._pacer = Pacer(modem)
         self._unreadable = 0
         self._too_long = ""
         self._timer: asyncio.Handle | None = None
@@ -98,13 +96,14 @@ class KissTransport:
 
     def check(self) -> None:
         self.fault = self._line.fault or self._too_long
-        if not (self.fault or self._line.idle) and self._loop.time() > self._free_at + _STALLED:
+        overdue = self._loop.time() > self._pacer.free_at + _STALLED
+        if overdue and not (self.fault or self._line.idle):
             self.fault = f"the modem at {self.name} does not read what it is sent"
         self._plan()
 
     def close(self) -> None:
         # A farewell may not wait for the modem, but it does keep to the duty cycle.
-        if self._outbox.due < math.inf and self._loop.time() >= self._quiet_until:
+        if self._outbox.due < math.inf and self._loop.time() >= self._pacer.lawful_at:
             self._transmit()
         if self._timer:
             self._timer.cancel()
@@ -141,46 +140,42 @@ class KissTransport:
             record = records.record_of(body := body.shortened())
         if len(record.data) > MAX_RECORD:
             return False
-        if self._outbox.add_relayed(now, record):
+        origin = (body.status.id, body.life) if isinstance(body, Report) else None
+        if self._outbox.add_relayed(now, (origin, *map(watcher_of, body.tokens)), record):
             self._charge(body, record)
         return True
 
     def _charge(self, body: Query | Report, record: Record) -> None:
         seconds = sum(self._modem.spacing(OVERHEAD + len(piece)) for piece in split([record]))
-        self._gate.charge(body.echoes if isinstance(body, Report) else (body.token,), seconds)
+        self._gate.charge(body.tokens, seconds)
 
     def _plan(self) -> None:
         if self._timer:
             self._timer.cancel()
         if self._auth.owes_echo:
             self._outbox.answer(self._loop.time())
-        at = max(self._free_at, self._quiet_until, -math.inf if self._pieces else self._outbox.due)
+        at = max(self._pacer.free_at, -math.inf if self._pieces else self._outbox.due)
         if at < math.inf:
             self._timer = self._loop.call_at(max(at, self._loop.time()), self._transmit)
 
     def _transmit(self) -> None:
         if not self._line.idle:
             return  # until the next `check`
-        now, modem = self._loop.time(), self._modem
+        now = self._loop.time()
         if not self._pieces:
             if self._auth.owes_echo:  # to a stranger, who will want to know who we are
                 self._outbox.announce_soon(now)
             self._pieces.extend(split(self._outbox.take(now)))
         self._line.write(frame := self._auth.close(self._pieces.popleft()))
-        self._sent_at, self._busy = now, modem.busy(len(frame)) + modem.leeway
-        self._free_at = now + self._busy
-        if modem.duty_cycle < 1:
-            # Two nodes whose frames have collided must not come out of their silence together.
-            self._quiet_until = now + modem.spacing(len(frame)) + modem.slot * random.random()
+        self._pacer.sent(now, len(frame))
         self._plan()
 
     # Receiving.
 
     def _receive(self, frame: bytes) -> None:
-        now = self._loop.time()
-        if now < self._free_at:  # our own frame may have had to wait for this one
-            self._free_at = min(now + self._busy, self._sent_at + _LONGEST_DEFERRAL * self._busy)
-        opened = self._auth.open(frame)
+        now, opened = self._loop.time(), self._auth.open(frame)
+        self._pacer.heard(now, opened.sender if opened and opened.genuine else None)
+        self._outbox.stations = self._pacer.stations
         if opened and opened.genuine:
             for record in self._joiner.take(opened.sender, opened.number, opened.payload):
                 self._take(now, opened.sender, record)

@@ -86,6 +86,10 @@ class Query(NamedTuple):
     reached: bytes = b""  # the addresses that the asker hears
     interval: int = 0  # seconds between the queries that get this far, if radios hold some back
 
+    @property
+    def tokens(self) -> tuple[bytes, ...]:
+        return (self.token,)
+
 
 class Status(NamedTuple):
     """A node as its operator sees it, on its standard output or in `hopnet watch`."""
@@ -120,6 +124,10 @@ class Report(NamedTuple):
     interval: int = 0  # as in the query
     life: int = 0  # random at each start, so that two hosts of one id differ
 
+    @property
+    def tokens(self) -> tuple[bytes, ...]:
+        return self.echoes
+
     def shortened(self) -> "Report":
         """With half of each list, for one that is too long to send."""
         up, missing = self.status.neighbours, self.status.missing
@@ -141,7 +149,7 @@ class Heard(NamedTuple):
     network: str
     keyed: bool  # whether its sender says that it has a key
     genuine: bool  # whether it has the same as we do, or none as we do
-    fresh: bool = False  # whether its transport has shown that it is no recording
+    by_radio: bool = False  # if so, it has been shown to be no recording
 
 
 _KINDS: tuple[Any, ...] = (Announcement, Query, Report)

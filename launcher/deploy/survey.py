@@ -21,7 +21,7 @@ from hopnet.host.status import (
 from hopnet.host.warnings import GRACE, Findings, Waits
 
 _PATIENCE = 4.0  # a few answers in a row may be lost
-_ROUNDS = 8  # likewise behind a radio, where queries are far apart and many more are lost
+_ROUNDS = 12  # likewise behind a radio, where queries are far apart and many more are lost
 _FIRST_ANSWER = 60  # turns of the watcher's own radio: a handshake and a few queries
 _TIME, _TICKS = 4, 10  # a token ends in the watcher's time: so many bytes, and counts a second
 _MOST_NODES = 10_000

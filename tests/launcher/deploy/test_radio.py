@@ -1,6 +1,7 @@
 """Hosts on modelled modems, in virtual time."""
 
 import asyncio
+from itertools import combinations
 
 import pytest
 
@@ -52,6 +53,18 @@ def test_a_noisy_line_of_three_and_a_fourth_on_a_wire(told, wire, protocol):
         assert ["".join(node.status().neighbours) for node in nodes] == ["b", "ac", "bd", "c"]
         assert not troubles(*nodes)
         assert air.overruns < 0.06 * len(air.bursts)
+
+    told(story)
+
+
+def test_a_crowded_channel_slows_down_and_does_not_collapse(told):
+    async def story(air):
+        air.link(*combinations(names := "abcdefghij", 2))
+        nodes = [air.node(name, n * n, "healing-tree") for n, name in enumerate(names)]
+        alone = nodes[0].turn
+        seconds = await air.agree(nodes, 28.5, 900)
+        assert {node.turn for node in nodes} == {4 * alone}
+        assert sum(each.end - each.begin for each in air.bursts) < 0.6 * seconds
 
     told(story)
 
