@@ -75,6 +75,7 @@ class KissTransport:
         self._unreadable = 0
         self._too_long = ""
         self._timer: asyncio.Handle | None = None
+        self._wake_at = math.inf
         self._line = Line(modem, self._receive)
 
     @property
@@ -150,15 +151,19 @@ class KissTransport:
         self._gate.charge(body.tokens, seconds)
 
     def _plan(self) -> None:
-        if self._timer:
-            self._timer.cancel()
         if self._auth.owes_echo:
             self._outbox.answer(self._loop.time())
         at = max(self._pacer.free_at, -math.inf if self._pieces else self._outbox.due)
-        if at < math.inf:
-            self._timer = self._loop.call_at(max(at, self._loop.time()), self._transmit)
+        # A timer that was set anew for each frame heard would never ring in a flood of them.
+        if at != self._wake_at:
+            if self._timer:
+                self._timer.cancel()
+            self._wake_at, self._timer = at, None
+            if at < math.inf:
+                self._timer = self._loop.call_at(max(at, self._loop.time()), self._transmit)
 
     def _transmit(self) -> None:
+        self._wake_at = math.nan  # so that any plan is a new one
         if not self._line.idle:
             return  # until the next `check`
         now = self._loop.time()
