@@ -2,15 +2,16 @@
 
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hopnet import protocols
 from hopnet.errors import InputError
 from hopnet.host.pace import WIRED, conditions
 from hopnet.host.status import address_of, run_of
+from hopnet.loading.user_code import Code
 from hopnet.parameters import resolve
-from hopnet.runtime.plan import NodePlan, Plan
+from hopnet.runtime.plan import STANDARD_ERROR, NodePlan, Plan
 from hopnet.values import Value, columns_of
 
 # In turns. The tree's default keeps a large network to one candidate for root, and would leave a
@@ -28,6 +29,7 @@ class HostConfig:
     parameters: Mapping[str, Any]  # those that the operator has set
     discover: bool = False
     turn: float = 0.0  # of its radio; see `pace`
+    code: Code | None = None  # of a user's own protocol
 
     def __post_init__(self) -> None:
         self.settings(self.turn)  # a mistake should show now
@@ -41,7 +43,7 @@ class HostConfig:
         site, given = conditions(turn), dict(self.parameters)
         if self.protocol == "healing-tree" and site is not WIRED:
             given.setdefault("election", _ELECTION * turn)
-        return resolve(protocols.load(self.protocol).parameters, given, site)
+        return resolve(protocols.load(self.protocol, self.code).parameters, given, site)
 
     def plan(self) -> Plan:
         addresses = tuple(map(address_of, self.neighbours))
@@ -50,4 +52,5 @@ class HostConfig:
         # A listed neighbour may be of release 0.1, which can follow only a fixed list.
         discover = self.discover and not self.neighbours
         settings, seed = self.settings(self.turn), secrets.randbits(64)
-        return Plan(self.protocol, settings, [node], seed, run, columns, discover=discover)
+        plan = Plan(self.protocol, settings, [node], seed, run, columns, discover=discover)
+        return replace(plan, code=self.code, logs=STANDARD_ERROR)

@@ -65,7 +65,7 @@ class HostNode:
             host.name, self._address, host.protocol, plan.columns, host.discover, b"", b"", ()
         )._replace(turn=host.turn)
         self._frames = Frames(host.network, key)
-        protocol = protocols.load(host.protocol)
+        protocol = protocols.load(host.protocol, host.code)
         self._watches = protocol.links_up is not Protocol.links_up
         open_ = issubclass(protocol, Discovering)
         self._peers = Peers(own, listed, self._frames, open_, _quiet(plan), len(links))
@@ -128,6 +128,7 @@ class HostNode:
             if self._timer:
                 self._timer.cancel()
             self._transports.close()
+            self._driver.close()
 
     def _now(self) -> float:
         return self._loop.time() - self._origin
@@ -241,6 +242,7 @@ class HostNode:
         plan = replace(self._driver.plan, nodes=[node], settings=self._host.settings(self.turn))
         self._peers.expect_silences(_quiet(plan))
         self._invalid += self._driver.invalid
+        self._driver.close()
         self._driver = Driver(plan, self._transmit)
         self._agent = self._driver.agents[self._address]
         self._driver.start(now)

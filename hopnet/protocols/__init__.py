@@ -46,7 +46,9 @@ def load(name: str, code: Code | None = None) -> type[Protocol]:
         module, _, attribute = BUILT_IN[name].partition(":")
         built_in: type[Protocol] = getattr(import_module(f"{__name__}.{module}"), attribute)
         return built_in
-    if name.startswith(PREFIX) and isinstance(code := code or code_of(name), Program):
+    if name.startswith(PREFIX):
+        code = code or code_of(name)
+    if isinstance(code, Program):
         from hopnet.protocols.programs.node import ProgramNode
 
         return ProgramNode

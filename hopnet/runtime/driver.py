@@ -275,6 +275,8 @@ class Driver:
 
     def _hand_over(self, now: float, hops: list[Hop], message: Message) -> None:
         sooner = []
+        if self._programs and len(hops) > 1:
+            self._programs.forewarn(now, hops, message)
         try:
             for agent, link, _ in hops:
                 try:

@@ -11,6 +11,8 @@ from hopnet.network.radio import Radio
 from hopnet.values import Value
 from hopnet.wire import Codec, Shapes, payload
 
+STANDARD_ERROR = "-"  # as `Plan.logs`: our own
+
 
 def codec_for(run: int, shapes: Shapes, columns: int, radio: Radio | None) -> Codec:
     if shapes is payload.SHAPES:

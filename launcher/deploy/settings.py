@@ -10,6 +10,7 @@ from hopnet import protocols
 from hopnet.errors import InputError, suggestion
 from hopnet.host.config import HostConfig
 from hopnet.host.transport import Link
+from hopnet.loading.program import Program
 from hopnet.protocols.neighbours.discovery import Discovering
 from hopnet.runtime.multicast import Segment
 from hopnet.values import as_value, checked_reading, columns_of
@@ -36,6 +37,8 @@ _TYPES: Mapping[str, Any] = {key: type(value) for key, value in _DEFAULTS.items(
     "interface": str | list,
     **MODEM_KEYS,
 }
+# Hosts compare their protocols' names, but one program may have another path or language on each.
+_ANY_PROGRAM = "exec"
 _LONGEST_INTERFACE = 127  # as an alternative name
 
 
@@ -57,6 +60,9 @@ def gather(path: Path | None, options: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"{path}: unknown key {key}{suggestion(key, _TYPES)}")
         if not isinstance(value, _TYPES[key]):
             raise InputError(f"{path}: {key} cannot be {value!r}")
+    table = settings["protocol"]
+    if path and ":" in str(table.get("name")) and isinstance(table.get("folder", ""), str):
+        table["folder"] = str(path.parent / os.path.expanduser(table.get("folder", ".")))
     return settings
 
 
@@ -86,7 +92,10 @@ def host_of(settings: Mapping[str, Any], overrides: Sequence[str]) -> HostConfig
         raise InputError("icha needs global knowledge that no node has; use protocol cha")
     if ":" in protocol:
         sys.path.append(str(Path.cwd()))
-    found = protocols.load(protocol)
+    code = protocols.code_of(protocol, _folder(table))
+    found = protocols.load(protocol, code)
+    if isinstance(code, Program):
+        protocol = _ANY_PROGRAM
     if discover and not issubclass(found, Discovering):
         raise InputError(
             f"{protocol} cannot discover its neighbours; give --neighbours instead, or use "
@@ -98,7 +107,14 @@ def host_of(settings: Mapping[str, Any], overrides: Sequence[str]) -> HostConfig
     modem = modem_of(settings)
     turn = modem.turn(columns_of(reading)) if modem else 0.0
     network = settings["network"]
-    return HostConfig(name, reading, neighbours, network, protocol, table, discover, turn)
+    return HostConfig(name, reading, neighbours, network, protocol, table, discover, turn, code)
+
+
+def _folder(table: dict[str, Any]) -> str | None:
+    """Take `folder` out of a protocol's table."""
+    if not isinstance(folder := table.pop("folder", None), str | None):
+        raise InputError(f"protocol.folder must be a path, not {folder!r}")
+    return folder and os.path.expanduser(folder)
 
 
 def links_of(settings: Mapping[str, Any]) -> list[Link]:

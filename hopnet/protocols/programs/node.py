@@ -13,6 +13,7 @@ from hopnet.wire import payload
 from hopnet.wire.messages import Shapes
 
 _MOST_HEARD = 65_536  # a program never says whom it has forgotten, so all must be remembered here
+_RECEIVE = b"receive %r %d %b\n"
 _FORMS = {
     b"send": "send PAYLOAD [ADDRESS], with an even number of hexadecimal digits in PAYLOAD",
     b"estimate": "estimate VALUE, which is finite and has as many numbers as the reading",
@@ -44,8 +45,16 @@ class ProgramNode(Discovering):
         head = b"%d %d %b" % (self.address, self.rng.getrandbits(32), _text(self.reading))
         self._ask(b"start %r %b%b\n" % (now, head, b"".join(b" %d" % n for n in self.neighbours)))
 
+    def forewarn(self, now: float, name: int, digits: bytes) -> None:
+        """Let the program begin on a message that `receive` or `hear` is about to bring."""
+        if not (self.process.asked or (self.discovers and name not in self._links)):
+            sender = name if self.discovers else self.neighbours[name]
+            self.process.tell(_RECEIVE % (now, sender, digits))
+
     def receive(self, now: float, link: int, message: Message) -> None:
-        self._ask(b"receive %r %d %b\n" % (now, self.neighbours[link], message[1].hex().encode()))
+        if not self.process.asked:
+            self.process.tell(_RECEIVE % (now, self.neighbours[link], message[1].hex().encode()))
+        self._take_answer()
 
     def timer(self, now: float) -> None:
         self._ask(b"timer %r\n" % now)
@@ -63,7 +72,11 @@ class ProgramNode(Discovering):
         return self._links[address]
 
     def _ask(self, line: bytes) -> None:
-        if (answer := self.process.ask(line)) == b"done\n":
+        self.process.tell(line)
+        self._take_answer()
+
+    def _take_answer(self) -> None:
+        if (answer := self.process.answer()) == b"done\n":
             return
         *said, last = answer.rstrip().split(b"\n")
         for each in said:

@@ -74,7 +74,8 @@ class Process:
         """`log` gets its standard error. Its answer to `start` may take `boot` seconds longer."""
         self._label, self._log = f"{program.name} failed on node {node!r}", log
         self._patience, self._boot = answer_seconds(), boot
-        self._line = self._tail = b""
+        self.asked = False  # it has a line, whose answer has not been taken
+        self._line = self._unwritten = self._tail = b""
         try:
             self._child = child = subprocess.Popen(
                 program.words,
@@ -99,13 +100,16 @@ class Process:
         os.set_blocking(self._in, False)
         os.set_blocking(self._errors, False)
 
-    def ask(self, line: bytes) -> bytes:
-        """Return all that it prints, up to and with `done`."""
-        self._line, answer = line, b""
+    def tell(self, line: bytes) -> None:
+        self._line, self.asked = line, True
         try:
-            rest = line[os.write(self._in, line) :]
+            self._unwritten = line[os.write(self._in, line) :]
         except (BlockingIOError, BrokenPipeError):
-            rest = line
+            self._unwritten = line
+
+    def answer(self) -> bytes:
+        """Wait for all that it prints to the line that it was told, up to and with `done`."""
+        self.asked, answer, rest = False, b"", self._unwritten
         if not rest and self._poll.poll(1000 * _SLICE) == [(self._out, select.POLLIN)]:
             answer = os.read(self._out, _CHUNK)
             if answer == b"done\n" or answer.endswith(b"\ndone\n"):  # nearly always

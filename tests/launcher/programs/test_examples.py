@@ -4,15 +4,21 @@ import csv
 import json
 import re
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
 import networkx as nx
+import psutil
 import pytest
 
 from hopnet import Cluster, InputError, check, run
+from tests.launcher.deploy.conftest import port, start
+from tests.launcher.deploy.rig import agree
 from tests.launcher.serve.served import serving
 from tests.support import hopnet
+
+__all__ = ["port", "start"]
 
 C, SCRIPT = "exec:./gifts", f"exec:{shlex.quote(sys.executable)} -IS gifts_script.py"
 RING, READINGS = nx.cycle_graph(5), [1, 2, 3, 4, 10]
@@ -115,3 +121,24 @@ def test_a_sweep_notices_a_rebuilt_program(here):
 def test_the_ideal_engine_cannot_run_it(here):
     with pytest.raises(InputError, match="--engine sim"):
         run(RING, READINGS, engine="ideal", protocol=C)
+
+
+async def test_real_hosts_run_it_in_two_languages(here, start, port):
+    a = await start("--id=a", "--reading=1", "--discover", port, f"--set=protocol.name={C}")
+    b = await start("--id=b", "--reading=4", "--discover", port, f"--set=protocol.name={SCRIPT}")
+    await agree([a, b], 2.5)
+    programs = psutil.Process(a.process.pid).children()
+    assert await a.stop() == 0
+    assert programs
+    assert not any(program.is_running() for program in programs)
+    alone = [
+        "--id=c",
+        "--reading=1",
+        "--neighbours=d",
+        port,
+        "--set=protocol.name=exec:./probe ends",
+    ]
+    broken = hopnet("node", *alone, stdin=subprocess.DEVNULL)
+    assert broken.returncode == 3
+    assert broken.stderr.startswith("start ")
+    assert "failed on node 'c': it exited with status 0" in broken.stderr
