@@ -110,7 +110,7 @@ if __name__ == "__main__":
             args=["--disable-gpu", "--disable-background-networking"],
         )
         page = browser.new_page(viewport={"width": 1400, "height": 900})
-        for protocol in sys.argv[1:] or ("cha", "aha"):
+        for protocol in sys.argv[1:] or ["aha"]:  # which keeps the cores busiest
             with served(protocol) as client:
                 result[protocol] = converging(page, client) | {"click ms": clicking(page, client)}
     show(result)

@@ -43,6 +43,9 @@ class GroundTruth:
             self.lives[node] += event.action == "restart"
         elif event.action in ("network", "node"):  # neither can cut a link
             return
+        elif event.action == "partition":  # quicker than to look at each link
+            inside = np.isin(self._graph.links, event.nodes)
+            self._joined &= inside[:, 0] == inside[:, 1]
         elif not event.action.startswith("link"):
             self._look_at_links()
         elif not self._look_at(event.ways):

@@ -268,13 +268,13 @@ class LiveRun:
         until = self.now() if frozen else min(played, self.now())
         # Changes must not be replayed past an event that the judge has yet to hear of.
         waiting = self._timeline.due_by(until)
-        self._hurried = self._hurried - 1 if waiting and self._hurried else 0
-        if self._hurried:
-            self._workers.tell(Hurry())
         replayed = waiting.at if waiting else max(played, until)
         judging = not (judge.events_to_come or self.experiment.after)
         self.monitor.replay(replayed, judging)
         self._note_lateness()
+        self._hurried = max(0, self._hurried - 1) if self._timeline.due_by(self.now()) else 0
+        if self._hurried:
+            self._workers.tell(Hurry())
         self._news.set()
         if until > self._followed or frozen:
             self._followed, sample = max(until, self._followed), judge.sample(until)
