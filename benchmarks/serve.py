@@ -20,7 +20,7 @@ from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.common import show
 
-NODES, PAIRS, CLICKS = 1000, 8, 10
+NODES, TURNS, CLICKS = 1000, 24, 10
 JUMP = 50.0  # of one reading, which moves the mean by ten times the tolerance
 CLICK = """selector => new Promise(done => {
   const began = performance.now();
@@ -76,7 +76,7 @@ def converging(page: Page, client: Client) -> dict[str, float]:
     times: dict[bool, list[float]] = {False: [], True: []}
     for reading in (JUMP, 0):
         client.converge(reading)
-    for turn in range(PAIRS):
+    for turn in range(TURNS):
         if is_open := turn % 4 in (1, 2):
             open_page(page, client)
         time.sleep(1)
