@@ -1,7 +1,7 @@
 /* The tutorial's protocol as a program. docs/programs.md explains the lines that it speaks.
  *
  *     cc -O2 -o gifts gifts.c
- *     hopnet run --set protocol.name=exec:./gifts --set topology.nodes=20 --set topology.degree=8
+ *     hopnet run --set protocol.name=exec:./gifts --set protocol.period=0.1 --set topology.nodes=20
  *
  * A node announces its estimate now and then, and richer neighbours give it part of the difference.
  * A gift is sent as the total ever given over that link, so losing or repeating one does no harm.

@@ -237,5 +237,5 @@ _DEAF = (
 _ALONE = "this node is cut off: no neighbour is up, so its estimate is only its own reading"
 _UNDISCOVERED = (
     "; none was discovered on this segment, port and network, or a firewall here drops all that "
-    "comes in"
+    "comes in, or the others have only IPv6 and this host lacks --ipv6"
 )

@@ -55,6 +55,7 @@ def load(name: str, code: Code | None = None) -> type[Protocol]:
     if not all(name.partition(":")):
         choices = f"; choose from {', '.join(BUILT_IN)}, module:Class or exec:COMMAND"
         hint = suggestion(name, BUILT_IN) or choices
+        hint = f"; did you mean {PREFIX + name!r}?" if os.sep in name else hint
         raise InputError(f"protocol.name: unknown protocol {name!r}{hint}")
     try:
         found = (code or find(name)).load()

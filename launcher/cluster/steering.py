@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from hopnet.errors import InputError
-from hopnet.network.faults import SETTINGS, Event
+from hopnet.experiment import Experiment
+from hopnet.network.faults import SETTINGS, Event, Faults
 from launcher.cluster.live_run import LiveRun
 from launcher.scenario import event_tables, machine, schedule
 from launcher.scenario.prepare import Prepared
@@ -23,14 +24,18 @@ class Steering:
         self.live, self.notes = live, list(prepared.notes)
         self._prepared = prepared
 
-    async def inject(self, keys: Document, where: str = "inject") -> None:
-        """`keys` are those of an `[[event]]`, without `at`. Return once it is in force."""
+    async def inject(self, keys: Document, where: str = "inject") -> list[str]:
+        """`keys` are an `[[event]]` without `at`. Return its notes, once it is in force."""
         experiment = self.live.experiment
         try:
             (table,) = validate({"event": [keys | {"at": 0}]}).event
         except InputError as error:
             raise InputError(f"{where}: {str(error).replace('event[0].', '', 1)}") from None
-        await self._play(schedule.event(table, experiment.graph, experiment.columns, where), where)
+        event = schedule.event(table, experiment.graph, experiment.columns, where)
+        await self._play(event, where)
+        notes = machine.delay_notes(Faults(), [event]) + _too_slow(table.delay, experiment)
+        self.notes = list(dict.fromkeys(self.notes + notes))
+        return notes
 
     async def set_faults(self, tables: Document) -> None:
         """Replace these tables of the scenario, and what events have done to them."""
@@ -41,11 +46,11 @@ class Steering:
         settings = {key: getattr(fresh, key) for name in tables for key in _TABLES[name]}
         event = Event(0.0, "faults", faults=replace(self.live.faults(), **settings))
         await self._play(event, "network.burst")
+        self.notes = list(dict.fromkeys(self.notes + machine.delay_notes(fresh)))
 
     async def _play(self, event: Event, where: str) -> None:
         faults = self.live.faults().after(event)
         schedule.check_burst(faults.loss, faults.burst, where)
-        self.notes = list(dict.fromkeys(self.notes + machine.delay_notes(faults)))
         await self.live.inject(event)
 
     def scenario(self) -> Scenario:
@@ -58,3 +63,16 @@ class Steering:
         if stop.timeout and events:
             stop.timeout += events[-1].at
         return scenario.model_copy(update={"event": events, "stop": stop})
+
+
+def _too_slow(delay: float | None, experiment: Experiment) -> list[str]:
+    """The failure detector's fewest probes are half of `probes`, one in each `patience`."""
+    settings = experiment.settings
+    if experiment.code or not (delay and "probes" in settings):
+        return []
+    if delay <= (longest := settings["probes"] / 2 * settings["patience"]):
+        return []
+    return [
+        f"a delay of {delay:g} s is longer than the {longest:.2g} s for which nodes wait, so they "
+        "may give up live neighbours; start with a larger protocol.patience"
+    ]

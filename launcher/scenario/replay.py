@@ -134,7 +134,9 @@ class Replay:
         seconds = self._until
         if seconds == math.inf:
             seconds = WALK_SECONDS
-            notes.append(f"mobility: the nodes move for {seconds:g} s; stop.after sets how long")
+            notes.append(
+                f"mobility: the nodes move for {seconds:g} s; under `run`, stop.after sets how long"
+            )
         speed, pause = scenario.mobility.speed, scenario.mobility.pause
         tracks = random_waypoints(layout, graph.positions, speed, pause, seconds, scenario.seed)
         self._ends.append(seconds)

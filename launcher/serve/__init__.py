@@ -43,11 +43,11 @@ def open_ended(scenario: Scenario) -> list[str]:
         )
     notes = []
     if scenario.engine != "live":
-        notes.append(f"serve always runs live, so engine = {scenario.engine!r} is left out")
+        notes.append(f"serve always runs live, so engine = {scenario.engine!r} is ignored")
     scenario.engine = "live"
     for key in ("after", "settled", "flood_budget"):
         if getattr(scenario.stop, key):
-            notes.append(f"serve runs until it is stopped, so stop.{key} is left out")
+            notes.append(f"serve runs until it is stopped, so stop.{key} is ignored")
         setattr(scenario.stop, key, None)
     return notes
 

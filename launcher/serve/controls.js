@@ -12,7 +12,7 @@ class Controls {
   // `inject(events)` resolves to whether all of them were taken.
   constructor(run, map, inject) {
     Object.assign(this, { run, map, inject });
-    const asReading = (text) => (run.columns ? text.split(",").map(asNumber) : asNumber(text));
+    const asReading = (text) => (run.columns ? text.replace(/^\[|\]$/g, "").split(",").map(asNumber) : asNumber(text));
     this.readers = { delay: asDuration, clock_offset: asDuration, drift_ppm: asNumber, loss: asShare, value: asReading };
     byId("node-ids").append(...run.ids.slice(0, MAX_SUGGESTED).map((id) => new Option(id)));
     this.listenForNode();
@@ -46,10 +46,8 @@ class Controls {
     byId("crash").onclick = () => act("crash");
     byId("restart").onclick = () => act("restart");
     byId("pause").onclick = () => act(this.fate === "paused" ? "resume" : "pause");
-    this.onSubmit("node-form", ({ value, ...settings }) => [
-      ...(Object.keys(settings).length ? [{ action: "node", node: this.node, ...settings }] : []),
-      ...(value === undefined ? [] : [{ action: "reading", node: this.node, value }]),
-    ]);
+    this.onSubmit("node-form", (settings) => [{ action: "node", node: this.node, ...settings }]);
+    this.onSubmit("reading-form", ({ value }) => [{ action: "reading", node: this.node, value }]);
   }
 
   listenForLink() {
@@ -89,7 +87,7 @@ class Controls {
       byId("link").replaceChildren(new Option(chosen < 0 ? "click a link" : "choose one", -1), ...others);
     }
     if (Number(byId("link").value) !== partner) byId("link").value = partner;
-    byId("node-controls").disabled = byId("link-controls").disabled = byId("select-node").disabled = chosen < 0;
+    for (const id of ["node-controls", "reading-controls", "link-controls", "select-node"]) byId(id).disabled = chosen < 0;
     for (const control of byId("link-controls").querySelectorAll("input, button")) control.disabled = partner < 0;
     byId("select-none").disabled = byId("partition").disabled = !selected.size;
     write("node-note", facts.join(" · "));

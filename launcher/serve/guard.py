@@ -5,6 +5,7 @@
 - `Origin` stops another site's scripts and forms, and no answer allows such a site to read it.
 """
 
+import json
 import secrets
 
 from aiohttp import web
@@ -22,8 +23,12 @@ _HEADERS = {
 }
 
 
+def answer(content: object, status: int = 200) -> web.Response:
+    return web.json_response(text=json.dumps(content) + "\n", status=status)
+
+
 def refusal(status: int, cause: str) -> web.Response:
-    response = web.json_response({"error": cause}, status=status)
+    response = answer({"error": cause}, status)
     if status == 401:
         response.headers["WWW-Authenticate"] = "Bearer"
     return response
@@ -58,6 +63,8 @@ def guard(port: int, token: str, public: frozenset[str]) -> Middleware:
             response = refusal(400, str(error))
         except RunError as error:
             response = refusal(503, str(error))
+        except (web.HTTPNotFound, web.HTTPMethodNotAllowed) as error:
+            response = refusal(error.status, "the API is GET /api/state and POST /api/events")
         except web.HTTPException as error:
             response = refusal(error.status, error.text or error.reason)
         response.headers.update(_HEADERS)

@@ -5,7 +5,7 @@ from typing import Any
 
 from hopnet.experiment.judge import Judge
 from hopnet.network.faults import TRANSITIONS, Event
-from hopnet.values import as_value
+from hopnet.values import Value, as_value
 from launcher.report import wording
 from launcher.scenario.event_tables import (
     differing,
@@ -25,16 +25,17 @@ class Injected:
         self._judge, self._experiment = judge, judge.experiment
         self._count = 0  # of the judge's events
         self._lives: dict[int, str] = {}  # each node's last crash, restart, pause or resume
-        self._read: set[int] = set()  # the nodes that an event has given a reading
+        self._read: dict[int, Value] = {}  # the readings that events have given, and that stand
         self._listed: list[dict[str, Any]] = []
 
     def listed(self) -> list[dict[str, Any]]:
-        if news := self._judge.events[self._count :]:
-            self._count += len(news)
-            self._lives |= {
-                each.nodes[0]: each.action for each in news if each.action in TRANSITIONS
-            }
-            self._read |= {each.nodes[0] for each in news if each.action == "reading"}
+        news, before = self._judge.events[self._count :], len(self._read)
+        self._count += len(news)
+        self._lives |= {each.nodes[0]: each.action for each in news if each.action in TRANSITIONS}
+        self._read |= {each.nodes[0]: each.value for each in news if each.action == "reading"}
+        readings = self._judge.readings  # which a recording may have changed since
+        self._read = {n: value for n, value in self._read.items() if value == as_value(readings[n])}
+        if news or len(self._read) != before:
             ids = self._experiment.graph.ids
             self._listed = [
                 {
@@ -55,9 +56,8 @@ class Injected:
         for node, action in self._lives.items():
             if action in _UNDO:
                 yield Event(0, action, (node,)), [Event(0, _UNDO[action], (node,))]
-        for node in sorted(self._read):
-            was, now = (as_value(each.readings[node]) for each in (self._experiment, self._judge))
-            if now != was:
+        for node, now in sorted(self._read.items()):
+            if now != (was := as_value(self._experiment.readings[node])):
                 yield Event(0, "reading", (node,), now), [Event(0, "reading", (node,), was)]
 
     def _settings(self) -> Iterator[Entry]:

@@ -70,11 +70,12 @@ class Dashboard {
 
   async inject(events) {
     try {
-      for (const event of events) await ask("events", event);
-      write("refusal", "");
+      let notes = [];
+      for (const event of events) ({ notes } = await ask("events", event));
+      write("refusal", notes.map((note) => `Note: ${note}.`).join(" "));
       return true;
     } catch (error) {
-      write("refusal", error instanceof Refusal ? error.message.replace(/^event: /, "") : "The cluster did not answer.");
+      write("refusal", error instanceof Refusal ? error.message.replace(/^event: /, "").replace(/^value/, "reading") : "The cluster did not answer.");
       byId("refusal").scrollIntoView({ block: "nearest" });
       return false;
     } finally {
@@ -129,9 +130,9 @@ class Dashboard {
       `${all ? "All" : `${whole(within)} of`} ${counted(running.length, down ? "running node" : "node")} within ${tolerance}`,
       state.parts > 1 ? " of the mean of their own part" : " of the true mean",
       down ? `; ${whole(down)} down` : "",
-      state.events_to_come ? `; ${counted(state.events_to_come, "event")} to come.` : ".",
+      state.events_to_come ? "; the scenario is still playing." : ".",
     ];
-    announce(all ? "converged" : "not-converged", all ? "Converged" : "Converging", verdict.join(""));
+    announce(all ? "converged" : "not-converged", !all ? "Converging" : state.events_to_come ? "Within tolerance" : "Converged", verdict.join(""));
     const dropped = Object.entries(state.dropped).filter(([, count]) => count);
     const split = state.parts > 1;
     tile("mean", split ? "–" : numbers(state.true_mean, this.run.columns ? 5 : 9), split ? `split into ${whole(state.parts)} parts` : `of ${counted(running.length, "reading")}`);

@@ -15,7 +15,7 @@ from hopnet.errors import InputError
 from launcher.cluster.steering import Steering
 from launcher.report.page import asset
 from launcher.serve import views
-from launcher.serve.guard import guard, refusal
+from launcher.serve.guard import answer, guard, refusal
 from launcher.serve.history import History
 from launcher.serve.injected import Injected
 
@@ -81,11 +81,11 @@ class Site:
         live.check()
         while not live.agrees and live.now() < until:
             await live.wait(min(1.0, until - live.now()))
-        return web.json_response(views.state(live) | {"injected": self._injected.listed()})
+        return answer(views.state(live) | {"injected": self._injected.listed()})
 
     async def _get_history(self, request: web.Request) -> web.Response:
         after = _seconds(request, "after", -1.0)
-        return web.json_response(self._history.since(after))
+        return answer(self._history.since(after))
 
     async def _post_event(self, request: web.Request) -> web.Response:
         try:
@@ -94,8 +94,8 @@ class Site:
         except TimeoutError:
             return refusal(408, f"the body did not arrive within {_BODY_SECONDS:g} s")
         async with self._one_at_a_time:
-            await asyncio.shield(self._steering.inject(keys, "event"))
-        return web.json_response({"seconds": self._live.now(), "notes": self._steering.notes})
+            notes = await asyncio.shield(self._steering.inject(keys, "event"))
+        return answer({"seconds": self._live.now(), "notes": notes})
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:

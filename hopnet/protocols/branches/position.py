@@ -83,7 +83,8 @@ class Position:
         status = peer.status
         if peer.deaf and (status.parent == self._address or self._has_token(peer, None)):
             peer.deaf = False
-        if status.name > self.name and _is_open(peer):
+        follows = peer is self.parent and self.sender.aims  # even while that is on trial there
+        if status.name > self.name and (follows or _is_open(peer)):
             self._enter(status.name)
             self.relatives.refresh(now)
             if status.root == self._address:  # our own tree, from before a restart

@@ -13,6 +13,7 @@ from hopnet.wire import payload
 from hopnet.wire.messages import Shapes
 
 _MOST_HEARD = 65_536  # a program never says whom it has forgotten, so all must be remembered here
+_MOST_STUCK = 1000  # timers in a row that ask for no later time; a few may be a way to yield
 _RECEIVE = b"receive %r %d %b\n"
 _FORMS = {
     b"send": "send PAYLOAD [ADDRESS], with an even number of hexadecimal digits in PAYLOAD",
@@ -42,6 +43,7 @@ class ProgramNode(Discovering):
 
     def start(self, now: float) -> None:
         self._links = {address: link for link, address in enumerate(self.neighbours)}
+        self._stuck, self._asked_for = 0, -math.inf
         head = b"%d %d %b" % (self.address, self.rng.getrandbits(32), _text(self.reading))
         self._ask(b"start %r %b%b\n" % (now, head, b"".join(b" %d" % n for n in self.neighbours)))
 
@@ -58,6 +60,12 @@ class ProgramNode(Discovering):
 
     def timer(self, now: float) -> None:
         self._ask(b"timer %r\n" % now)
+        stuck = self.deadline <= min(now, self._asked_for)
+        self._stuck, self._asked_for = (self._stuck + 1) * stuck, self.deadline
+        if self._stuck > _MOST_STUCK:
+            cause = "TIME is a moment and not a delay, so print NOW plus the delay, with 17 digits"
+            printed = b"wake %r" % self.deadline
+            self.process.fail("it keeps asking to wake at a time that has come", cause, printed)
 
     def change_reading(self, now: float, reading: Value) -> None:
         self.reading = reading

@@ -137,7 +137,7 @@ class Process:
                     f"it floods its standard {stream}", "it prints in an endless loop", answer
                 )
             waited, clock = waited + min(2 * _SLICE, monotonic() - clock), monotonic()
-            if waited > patience:
+            if waited > patience and (rest or not _has_done(answer)):
                 self._silent(bytes(answer), patience)
         return bytes(answer)
 
@@ -186,14 +186,15 @@ class Process:
         ended = self._status() is not None
         os.set_blocking(self._out, False)
         late = self._pipes[1].read(_CHUNK) or b""
+        slow = f"if it is only slow, raise {_ANSWER_SETTING}"
         if b"done" in late.split():
-            cause = "it does not flush its standard output after `done`"
+            cause = f"it does not flush its standard output after `done`; {slow}"
         elif answer.rstrip().endswith(b"done"):
             cause = "it prints no newline after `done`"
         elif ended:
             cause = "it does not say `done`, which must end the answer to every line"
         else:
-            cause = f"it hangs, or does not flush; if it is only slow, raise {_ANSWER_SETTING}"
+            cause = f"it hangs, or does not flush; {slow}"
         self.fail(f"it did not finish its answer in {patience:.2g} s", cause, answer + late)
 
     def fail(self, symptom: str, cause: str, printed: bytes | bytearray = b"") -> NoReturn:

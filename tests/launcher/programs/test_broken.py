@@ -1,6 +1,7 @@
 """A broken program ends the run with its cause, and no process is left."""
 
 import json
+import re
 import shlex
 import signal
 import subprocess
@@ -26,6 +27,7 @@ QUICK = {
     "says 'estimate nan'": ["bad `estimate`"],
     "says 'estimate 1,2'": ["as many numbers as the reading"],
     "says 'wake 1 2'": ["bad `wake`"],
+    "says 'wake 0.25'": ["it printed: wake 0.25", "not a delay"],
     "says 'settled yes'": ["bad `settled`"],
     "says done": ["went on after `done`"],
     "says '\x1b[2J\u00e9'": [r"\x1b[2J\xc3\xa9"],
@@ -71,7 +73,7 @@ def test_the_error_names_the_node_the_line_and_the_cause(here, monkeypatch, mode
     cause = failure(mode, engine, node=[{"id": "a", "clock_offset": -100}])
     for fact in ("failed on node 'b'", "it was answering: timer ", *(QUICK | SLOW)[mode]):
         assert fact in cause
-    assert "its last standard error:\n    start " in cause
+    assert re.search("its last standard error:\n    (start|timer) ", cause)
     none_left(here)
 
 

@@ -49,7 +49,7 @@ def test_a_large_run_is_thinned_but_keeps_both_ends(tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "MAX_LINKS", 30)
     shown = series.Series(load(save(tmp_path, *halving(range(100), range(41)))))
     assert shown.seconds.tolist() == [0, 10, 20, 30, 40]
-    assert len(np.unique(shown.links, axis=0)) == 30
+    assert len(np.unique(shown.layout.links, axis=0)) == 30
 
 
 def test_svg_figures_keep_names_as_text(tmp_path):
@@ -104,8 +104,8 @@ def test_the_header_shows_lateness_settling_and_tracking(tmp_path, late, warned)
 
 def test_figures_show_a_recording_as_it_ended_and_a_radio_s_energy(tmp_path):
     shown = series.Series(load(save(tmp_path / "walk", *walking())))
-    assert shown.positions.tolist() == [[0, 0], [1, 0], [1, 0.5]]
-    assert sorted(shown.final_links.tolist()) == [[0, 1], [1, 2]]
+    assert shown.layout.positions.tolist() == [[0, 0], [1, 0], [1, 0.5]]
+    assert sorted(shown.layout.final_links.tolist()) == [[0, 1], [1, 2]]
     paths = write_report(save(tmp_path / "radio", *captured(radio={"kind": "lora"})), "svg")
     assert "joules to send and receive" in paths[-1].read_text("utf-8")
 

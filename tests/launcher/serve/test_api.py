@@ -8,8 +8,11 @@ import tomllib
 import psutil
 import pytest
 
+from hopnet.experiment.judge import Judge
+from hopnet.network.faults import Event
+from launcher.serve.injected import Injected
 from tests.launcher.serve.served import IDS, RING, serving
-from tests.support import eventually, hopnet
+from tests.support import eventually, experiment, hopnet
 
 A, B, C, D, E, F = IDS
 
@@ -113,12 +116,23 @@ def test_a_dead_worker_ends_it_with_the_cause_and_the_folder(tmp_path):
     assert json.loads((served.folder / "summary.json").read_text())["status"] == "failed"
 
 
+def test_a_reading_that_a_recording_has_replaced_is_listed_no_more():
+    judge = Judge(experiment(topology={"nodes": 2}))
+    injected = Injected(judge)
+    judge.apply(Event(0, "reading", (0,), 5.0))
+    assert len(injected.listed()) == 1
+    judge.apply(Event(1, "readings", (0,), (6.0,)))
+    assert injected.listed() == []
+
+
 def test_nothing_in_a_scenario_ends_it(tmp_path):
     ending = 'engine = "sim"\nstop.after = "1ms"\nstop.flood_budget = 0.01'
     with serving(tmp_path, scenario=RING + ending) as served:
         assert served.converged()["true_mean"] == 4
+        (note,) = served.request("/api/events", {"action": "network", "delay": 50})[1]["notes"]
+        assert "protocol.patience" in note
         served.stop()
-    assert "stop.after is left out" in served.stderr
+    assert "stop.after is ignored" in served.stderr
 
 
 def test_a_port_in_use_and_a_radio_are_refused_before_anything_starts(tmp_path):

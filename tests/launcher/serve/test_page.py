@@ -57,9 +57,10 @@ def listed(page, *entries):
 
 def set_node(page, **fields):
     for name, text in fields.items():
-        page.fill(f"#node-form [name={name}]", text)
-    page.get_by_label("Set the node").click()
-    expect(page.locator(f"#node-form [name={name}]")).to_have_value("", **PATIENT)
+        form = "reading" if name == "value" else "node"
+        page.fill(f"#{form}-form [name={name}]", text)
+        page.get_by_label(f"Set the {form}").click()
+        expect(page.locator(f"#{form}-form [name={name}]")).to_have_value("", **PATIENT)
 
 
 def test_by_mouse(tab, opened):

@@ -54,7 +54,7 @@ def test_a_resumed_sweep_notices_a_change_of_the_code_but_not_a_move(home, name)
     assert sweep(home, FOLDERS)["rows"] == rows
     saved, file = (home / "out/runs.csv").read_bytes(), home / "new" / name
     file.write_text(file.read_text().replace("COUNT)", "COUNT + 1)").replace("5", "6"))
-    with pytest.raises(InputError, match=r"new/mine\.py, or a file that it imports, has changed"):
+    with pytest.raises(InputError, match=r"new/mine\.py, or a file that it uses, has changed"):
         sweep(home, FOLDERS)
     assert (home / "out/runs.csv").read_bytes() == saved
 
