@@ -4,6 +4,7 @@ The bare trip writes a line to the same program and reads its `done`, with nothi
 delivery's cost is the whole time of the run, timers and sends included, over the deliveries.
 """
 
+import gc
 import os
 import subprocess
 import tempfile
@@ -16,8 +17,8 @@ from statistics import median
 from benchmarks.common import experiment, show
 from hopnet.sim import Simulator
 
-NODES, ROUNDS, TRIPS = 1000, 7, 50_000
-SPAN = 0.02  # virtual seconds in a round: an announcement from each node, and the gifts
+NODES, ROUNDS, TRIPS = 1000, 15, 50_000
+SPAN = 0.02  # virtual seconds in a round: an announcement from each node, and its answers
 SOURCE = Path(__file__).parents[1] / "examples/gifts.c"
 
 
@@ -46,6 +47,7 @@ def measure(folder: str) -> dict[str, object]:
     with closing(simulator.driver), ExitStack() as stack:
         pipe = subprocess.PIPE
         one = stack.enter_context(subprocess.Popen([f"{folder}/gifts"], stdin=pipe, stdout=pipe))
+        gc.freeze()  # a real run spares the collector likewise
         assert one.stdin
         assert one.stdout
         pipes = [(one.stdin.fileno(), one.stdout.fileno())]
@@ -54,7 +56,8 @@ def measure(folder: str) -> dict[str, object]:
         "seconds to start": start_up,
         "bare round trip, µs": 1e6 * median(trip for trip, _ in pairs),
         "delivery, µs": 1e6 * median(cost for _, cost in pairs),
-        "ratio in each round": sorted(cost / trip for trip, cost in pairs),
+        "median ratio": median(cost / trip for trip, cost in pairs),
+        "ratio in each round": sorted(round(cost / trip, 2) for trip, cost in pairs),
     }
 
 

@@ -5,6 +5,7 @@
  *
  * A node announces its estimate now and then, and richer neighbours give it part of the difference.
  * A gift is sent as the total ever given over that link, so losing or repeating one does no harm.
+ * A node gives more only once it has been thanked, since older announcements do not show the gift.
  */
 #include <stdint.h>
 #include <stdio.h>
@@ -13,11 +14,11 @@
 
 #define MAX_NEIGHBOURS 255 /* an announcement has one byte for the degree */
 
-enum { ANNOUNCE, GIFT };
+enum { ANNOUNCE, GIFT, THANKS };
 
 static struct link {
     unsigned long address;
-    double given, taken;
+    double given, thanked, taken;
 } links[MAX_NEIGHBOURS];
 static int degree;
 static double reading, estimate, period = 0.02;
@@ -58,6 +59,11 @@ static void begin_send(int kind, double value) {
     printf("send %02x%016llx", (unsigned)kind, bits);
 }
 
+static void send_to(const struct link *link, int kind, double total) {
+    begin_send(kind, total);
+    printf(" %lu\n", link->address);
+}
+
 static void wait_a_while(double now) {
     chance = chance * 6364136223846793005u + 1442695040888963407u; /* Knuth's generator */
     printf("wake %.17g\n", now + period * (0.5 + (double)(chance >> 32) / 4294967296.0));
@@ -76,19 +82,21 @@ static void receive(struct link *link, const char *payload) {
     if (fields < 2) return;
     memcpy(&value, &bits, sizeof value);
     if (kind == ANNOUNCE && fields == 3) {
-        if (estimate > value) {
+        if (estimate > value && link->thanked == link->given) {
             /* All its neighbours may give at once, so each gives only a part. */
             double gift = (estimate - value) / (its_degree + 1);
             link->given += gift;
             add(-gift);
+            send_to(link, GIFT, link->given);
         }
-        if (link->given > 0) {
-            begin_send(GIFT, link->given);
-            printf(" %lu\n", link->address);
+    } else if (kind == GIFT) {
+        if (value > link->taken) {
+            add(value - link->taken);
+            link->taken = value;
         }
-    } else if (kind == GIFT && value > link->taken) {
-        add(value - link->taken);
-        link->taken = value;
+        send_to(link, THANKS, link->taken);
+    } else if (kind == THANKS && value > link->thanked && value <= link->given) {
+        link->thanked = value;
     }
 }
 
@@ -103,6 +111,8 @@ static void answer(const char *verb) {
     } else if (!strcmp(verb, "timer")) {
         begin_send(ANNOUNCE, estimate);
         printf("%02x\n", degree ? (unsigned)degree : 1u);
+        for (struct link *link = links; link < links + degree; link++)
+            if (link->thanked < link->given) send_to(link, GIFT, link->given); /* it may be lost */
         wait_a_while(number(word()));
     } else if (!strcmp(verb, "receive")) {
         word(); /* the time */

@@ -7,8 +7,10 @@ import os
 import random
 import struct
 import sys
+from collections import defaultdict
 
-ANNOUNCE, GIFT = struct.Struct(">BdB"), struct.Struct(">Bd")  # the first byte is 0, or 1
+ANNOUNCE, GIFT, THANKS = range(3)
+HEAD = struct.Struct(">Bd")  # the kind and a number; an announcement adds a byte for the degree
 PERIOD = float(os.environ.get("period", "0.02"))  # noqa: SIM112
 
 
@@ -17,7 +19,7 @@ class Node:
         self.rng = random.Random(int(seed))
         self.value = self.estimate = float(reading)
         self.given = dict.fromkeys(neighbours, 0.0)
-        self.taken = {}
+        self.thanked, self.taken = defaultdict(float), defaultdict(float)
         self.wait(now)
 
     def wait(self, now):
@@ -28,22 +30,29 @@ class Node:
         print("estimate", self.estimate)
 
     def timer(self, now, *_):
-        print("send", ANNOUNCE.pack(0, self.estimate, len(self.given) or 1).hex())
+        print("send", (HEAD.pack(ANNOUNCE, self.estimate) + bytes([len(self.given) or 1])).hex())
+        for neighbour, total in self.given.items():
+            if self.thanked[neighbour] < total:
+                print("send", HEAD.pack(GIFT, total).hex(), neighbour)
         self.wait(now)
 
     def receive(self, now, sender, payload, *_):
         data = bytes.fromhex(payload)
+        kind, number = HEAD.unpack_from(data)
         self.given.setdefault(sender, 0.0)
-        if data[0] == 0:
-            _, estimate, degree = ANNOUNCE.unpack(data)
-            gift = max(0.0, self.estimate - estimate) / (degree + 1)
-            self.add(-gift)
-            self.given[sender] += gift
-            if self.given[sender]:
-                print("send", GIFT.pack(1, self.given[sender]).hex(), sender)
-        elif (total := GIFT.unpack(data)[1]) > self.taken.get(sender, 0.0):
-            self.add(total - self.taken.get(sender, 0.0))
-            self.taken[sender] = total
+        if kind == ANNOUNCE:
+            if self.estimate > number and self.thanked[sender] == self.given[sender]:
+                gift = (self.estimate - number) / (data[-1] + 1)
+                self.given[sender] += gift
+                self.add(-gift)
+                print("send", HEAD.pack(GIFT, self.given[sender]).hex(), sender)
+        elif kind == GIFT:
+            if number > self.taken[sender]:
+                self.add(number - self.taken[sender])
+                self.taken[sender] = number
+            print("send", HEAD.pack(THANKS, self.taken[sender]).hex(), sender)
+        elif self.thanked[sender] < number <= self.given[sender]:
+            self.thanked[sender] = number
 
     def reading(self, now, value, *_):
         self.add(float(value) - self.value)

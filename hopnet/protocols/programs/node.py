@@ -124,6 +124,8 @@ class ProgramNode(Discovering):
         self.outbox.append((link, (payload.Payload.kind, data)))
 
     def _value(self, word: bytes) -> Value:
+        if type(self.reading) is float and math.isfinite(number := float(word)):
+            return number
         numbers = [*map(float, word.split(b","))]
         columns = columns_of(self.reading)
         if len(numbers) != (columns or 1) or not all(map(math.isfinite, numbers)):

@@ -75,6 +75,12 @@ def test_check_passes_it_without_crashes(here):
     check(C, faults=["delay", "loss", "duplicate"], runs=4)
 
 
+@pytest.mark.parametrize("protocol", [C, SCRIPT], ids=["c", "script"])
+def test_they_do_not_give_twice_over_a_slow_link(here, protocol):
+    slow = {"network": {"delay": 0.2}, "stop": {"tolerance": 1e-6, "after": 15}}
+    assert run(nx.path_graph(2), [0, 1], engine="sim", protocol=protocol, **slow).converged
+
+
 def test_check_finds_the_bug_that_the_manual_shows(here):
     found = hopnet("check", C, "--faults", "crash", "--out", "found")
     assert found.returncode == 1
