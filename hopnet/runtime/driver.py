@@ -55,14 +55,13 @@ class Driver:
         self.tap: Tap | None = None
         # In place of `transmit`, where it matters who needs to hear: it also gets their addresses.
         self.transmit_to: Callable[[float, int, bytes, int, Sequence[int]], None] | None = None
-        code = plan.code or protocols.code_of(plan.protocol)
-        self._class = protocols.load(plan.protocol, code)
+        self._class = protocols.load(plan.protocol, plan.code)
         self.codec = codec_for(plan.run, self._class.shapes, plan.columns, plan.radio)
         self._decode_once = lru_cache(_ON_AIR)(self.codec.decode)
         self._transmit = transmit
         self._observe = observe
         self._timers = Timers(self.agents)
-        self._programs = Programs(code, plan) if isinstance(code, Program) else None
+        self._programs = Programs(plan.code, plan) if isinstance(plan.code, Program) else None
         try:
             for agent in self.agents.values():
                 self._create(agent)

@@ -7,7 +7,7 @@ the failure nor the times to heal depend on where the schedules ran.
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from rich.console import Console
 
@@ -21,6 +21,8 @@ from launcher.sweep.display import progress_bar, say
 
 _ALONE = 30  # so few schedules are done before workers would have started
 _DASK_BATCH = 50  # schedules in a task, which take longer than its process does to start
+
+_Results: TypeAlias = dict[int, float | Failure | InputError | RunError]  # by seed
 
 
 class Survey(NamedTuple):
@@ -38,9 +40,9 @@ class _Batch:
     def number(self) -> int:
         return self.seeds.start
 
-    def run(self) -> dict[int, float | Failure | InputError | RunError]:
+    def run(self) -> _Results:
         """Each seed's time to heal, up to the first that has none."""
-        results: dict[int, float | Failure | InputError | RunError] = {}
+        results: _Results = {}
         for seed in self.seeds:
             try:
                 trial = Trial(draw(seed, self.space), self.code)
@@ -62,7 +64,7 @@ def try_seeds(
     console: Console,
 ) -> Survey:
     times: dict[int, float] = {}
-    arrived: dict[int, float | Failure | InputError | RunError] = {}
+    arrived: _Results = {}
     results = _results(space, code, seeds, cores, scheduler, console)
     with progress_bar(console) as bar, closing(results):
         task = bar.add_task("schedules", total=len(seeds))
@@ -86,7 +88,7 @@ def _results(
     cores: int,
     scheduler: str | None,
     console: Console,
-) -> Generator[dict[int, float | Failure | InputError | RunError], None, None]:
+) -> Generator[_Results, None, None]:
     def batches(size: int) -> Iterator[_Batch]:
         return (_Batch(seeds[at : at + size], space, code) for at in range(0, len(seeds), size))
 

@@ -123,9 +123,8 @@ class Position:
     def _plan_to_choose(self, now: float, etx: float) -> None:
         """The better the link, the sooner: so the tree grows along the best ones first."""
         periods = max(1.0, etx / 2) ** 2 - self._intervals.rng.uniform(0, 0.75)
-        longest = self._intervals.quiet / (
-            1 if self.sender.aims else 2
-        )  # asleep, trees grow slowly
+        # Asleep, a tree takes longer to come by way of good links.
+        longest = self._intervals.quiet / (1 if self.sender.aims else 2)
         wait = min(periods * self._settings["period"], longest)
         self.choose_at = min(self.choose_at, now + wait)
 
